@@ -143,6 +143,10 @@ class Transceiver:
         self._rx_starts = streams.generator("capture starts")
         self._noise = streams.generator("noise")
 
+    def now_s(self) -> float:
+        """The earliest that a capture asked for now could start."""
+        return max(self.time_s, self.world.time_s)
+
     def tx_gains(self) -> Gains:
         """The true gain of each transmit channel, from a sample to √mW."""
         return np.concatenate([chip.tx_gains() for chip in self.chips])

@@ -2,6 +2,7 @@
 
 import atexit
 import logging
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import get_args
@@ -83,11 +84,13 @@ def _open(bench: Bench, backend: Backend, seed: int, world: ExitStack, radios: l
     from testbed.radio.driver.radio import IioRadio
     from testbed.radio.driver.survey import follow_serials
 
+    clocks = dict.fromkeys((radio.name for radio in bench.radio), time.monotonic)
     if backend == "emulated":
         from testbed.radio.emulated import emulated_bench
 
-        bench = world.enter_context(emulated_bench(bench, seed)).bench
-    boards = [IioRadio(plan) for plan in follow_serials(plan_radios(bench))]
+        served = world.enter_context(emulated_bench(bench, seed))
+        bench, clocks = served.bench, {name: r.now_s for name, r in served.world.radios.items()}
+    boards = [IioRadio(plan, clocks[plan.name]) for plan in follow_serials(plan_radios(bench))]
     radios.extend(boards)
     on_all(boards, IioRadio.reconnect)
 

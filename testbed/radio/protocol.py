@@ -52,6 +52,9 @@ class Capture:
     """Some sample reached the converter's full scale."""
     overflow: bool | None
     """The board reports lost samples. None if it cannot say."""
+    time_s: float | None = None
+    """When it was asked for, on a clock that all the bench's radios share: the host's, or the
+    simulated world's. Only differences mean anything."""
 
 
 class Radio(Protocol):

@@ -125,8 +125,9 @@ class SimRadio:
 
     def capture(self, count: int) -> Capture:
         self._check_length(count)
-        samples = self.transceiver.capture(count)
-        return Capture(samples, _peak(samples) >= highest_code(self._part.bits), overflow=False)
+        time_s, samples = self.transceiver.now_s(), self.transceiver.capture(count)
+        clipped = _peak(samples) >= highest_code(self._part.bits)
+        return Capture(samples, clipped, overflow=False, time_s=time_s)
 
     def power_chains(self, on: Mask) -> Mask:
         powered: Mask = np.asarray(on, bool) | (not self._part.channel_power_down)

@@ -32,8 +32,8 @@ _PROFILE_S = 30.0
 class IioRadio:
     """One board over libiio. `reconnect` makes the first connection too."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+    def __init__(self, plan: Plan, clock: Callable[[], float] = time.monotonic) -> None:
+        self._plan, self._clock = plan, clock
         self._locks = Locks(plan.name)
         self._link: Link[Board] | None = None
         """Set, even if closed, from when the board is ours to silence until it is released."""
@@ -93,7 +93,8 @@ class IioRadio:
 
     def capture(self, count: int) -> Capture:
         def read(board: Board) -> Capture:
-            return board.streams.capture(count)
+            time_s = self._clock()
+            return replace(board.streams.capture(count), time_s=time_s)
 
         def try_to_read(board: Board) -> Capture | None:
             with suppress(BufferFailedError):
