@@ -2,6 +2,9 @@
 
 MAX_ANTENNAS = 16_384
 MAX_USERS = 512
+MAX_SUBBANDS = 4_096
+MAX_BAND_ENTRIES = 2**24
+"""Subbands times antennas times users: the channel of one trial."""
 MAX_RADIOS = 64
 MAX_BLOCKS = 10_000_000
 MAX_TRIALS = 100_000_000

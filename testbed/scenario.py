@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from testbed.errors import InputError
-from testbed.limits import MAX_ANTENNAS, MAX_USERS
+from testbed.limits import MAX_ANTENNAS, MAX_BAND_ENTRIES, MAX_SUBBANDS, MAX_USERS
 from testbed.schema import Count, Dbm, Hertz, Metres, Number, Seconds, Table, Watts
 
 Fraction = Annotated[Number, Field(ge=0, le=1)]
@@ -18,6 +18,9 @@ class Scenario(Table):
 
     antennas: Count = Field(100, ge=1, le=MAX_ANTENNAS, description="M")
     users: Count = Field(4, ge=1, le=MAX_USERS, description="K")
+    subbands: Count = Field(
+        1, ge=1, le=MAX_SUBBANDS, description="F, the coherence blocks that fade independently"
+    )
     trials: Count = Field(1000, ge=2, description="Monte-Carlo draws, unless a command says")
 
     array_length_m: Metres = Field(60.0, gt=0, description="L")
@@ -98,6 +101,12 @@ class Scenario(Table):
                 f"{self.tau_p} pilot symbols (users = {self.users}) leave no room for data in "
                 f"a coherence block of {self.tau_c:g} symbols.",
                 "Use fewer users, or raise coherence_time_s or coherence_bandwidth_hz.",
+            )
+        if self.subbands * self.antennas * self.users > MAX_BAND_ENTRIES:
+            raise InputError(
+                f"subbands × antennas × users = {self.subbands:,} × {self.antennas:,} × "
+                f"{self.users:,} is above the limit of {MAX_BAND_ENTRIES:,}.",
+                "Use fewer subbands.",
             )
         for low, high in (
             ("min_distance_m", "max_distance_m"),

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from testbed.errors import InputError
 from testbed.limits import MAX_VARIANTS
-from testbed.mimo.processing import Processing, Scheme, SelectorName
+from testbed.mimo.processing import Processing, Scheme, SelectorName, SelectPer
 from testbed.schema import Table
 from testbed.units import parse_integers
 
@@ -39,6 +39,9 @@ class Experiment(Table):
     n: Annotated[tuple[int | Literal["auto"], ...], BeforeValidator(_sizes)] | None = Field(
         None, description='Such as `[4, 6, "auto"]`, `"1..20"` or `"10..100:10"`'
     )
+    select_per: Annotated[tuple[SelectPer, ...], BeforeValidator(_words)] | None = Field(
+        None, description='Such as `["band", "subband"]`'
+    )
 
     def expand(self, base: Processing, antennas: int, users: int) -> tuple[Processing, ...]:
         """Every combination, with ``base`` first if it is one.
@@ -46,8 +49,8 @@ class Experiment(Table):
         ZF with N < K is left out, as in a sweep, unless nothing else is left of that curve.
         """
         selectors, schemes = self.selector or (base.selector,), self.scheme or (base.scheme,)
-        sizes = self.n or (base.n,)
-        if len(selectors) * len(schemes) * len(sizes) > MAX_VARIANTS:
+        sizes, spans = self.n or (base.n,), self.select_per or (base.select_per,)
+        if len(selectors) * len(schemes) * len(sizes) * len(spans) > MAX_VARIANTS:
             raise InputError(
                 f"that is more than the limit of {MAX_VARIANTS:,} combinations in one run.",
                 "Use fewer values of n, for instance with a step: 10..100:10.",
@@ -55,7 +58,9 @@ class Experiment(Table):
         variants: list[Processing] = []
         for selector, scheme in product(selectors, schemes):
             usable = [n for n in sizes if scheme != "zf" or n == "auto" or n >= users]
-            for n in [base.n] if selector == "all" else usable or sizes:
-                variants.append(base.replace(selector=selector, scheme=scheme, n=n))
+            kind = base.replace(selector=selector, scheme=scheme)
+            steps = product(spans, usable or sizes)
+            for span, n in [(base.select_per, base.n)] if selector == "all" else steps:
+                variants.append(kind.replace(select_per=span, n=n))
                 variants[-1].check(antennas, users)
         return tuple(sorted(variants, key=lambda variant: variant.label != base.label))

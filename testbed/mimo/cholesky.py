@@ -71,3 +71,10 @@ def add_antenna(gram: Complex, row: Complex, sign: int) -> None:
         left = -row[i].conjugate() if sign < 0 else row[i].conjugate()
         for j in range(i + 1):
             gram[i, j] += left * row[j]
+
+
+@inner
+def add_to_band(grams: Complex, band: Complex, antenna: int, sign: int) -> None:
+    """`add_antenna` in every subband: ``grams`` is ``[F, K, K]`` and ``band`` ``[F, M, K]``."""
+    for f in range(len(band)):
+        add_antenna(grams[f], band[f, antenna], sign)

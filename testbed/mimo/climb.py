@@ -4,7 +4,7 @@ import numpy as np
 
 from testbed.arrays import Channel, Index, Real
 from testbed.mimo import flops
-from testbed.mimo.cholesky import add_antenna
+from testbed.mimo.cholesky import add_to_band
 from testbed.mimo.combining import ridge
 from testbed.mimo.compiled import compiled
 from testbed.mimo.forecast import shared_se_flops
@@ -25,8 +25,9 @@ def climb_ranking(
     """The best of ``sizes`` for each block, and the flops of finding it."""
     model = links_of(scenario), ridge(scheme, scenario), overhead_antennas(scenario, scheme)
     best, added, tried = _climb(h, ranking.order(), ranking.group, sizes, scheme == "mr", *model).T
-    each_size = shared_se_flops("mr" if scheme == "mr" else "zf", scenario.users) + 1
-    return sizes[best], added * flops.gram_flops(scenario.users) + tried * each_size
+    each_size = shared_se_flops("mr" if scheme == "mr" else "zf", scenario.users)
+    each_subband = added * flops.gram_flops(scenario.users) + tried * each_size
+    return sizes[best], h.shape[1] * each_subband + tried
 
 
 @compiled
@@ -41,13 +42,13 @@ def _climb(
     overhead: float,
 ) -> Index:
     """Per block: the index of the best size, the antennas added, and the sizes tried."""
-    blocks, antennas, users = h.shape
+    blocks, subbands, antennas, users = h.shape
     found = np.empty((blocks, 3), np.int64)
     for t in range(blocks):
-        gram, n, best, best_ee = np.zeros((users, users), np.complex128), 0, 0, -1.0
+        gram, n, best, best_ee = np.zeros((subbands, users, users), np.complex128), 0, 0, -1.0
         for s in range(len(sizes)):
             while n < antennas and (n < sizes[s] or order[t, n, 0] % group):
-                add_antenna(gram, h[t, order[t, n, 0]], 1)
+                add_to_band(gram, h[t], order[t, n, 0], 1)
                 n += 1
             se = mr_score(gram, links, 0.0)[1] if mr else nulling_score(gram, links, alpha)
             if se / (overhead + n) > best_ee:

@@ -35,3 +35,8 @@ def as_blocks(h: Channel) -> Channel:
     """``[..., M, K]`` as contiguous ``[blocks, M, K]`` in double precision: one compiled form."""
     blocks = np.ascontiguousarray(h, complex).reshape(-1, h.shape[-2], h.shape[-1])
     return blocks if blocks.flags.writeable else blocks.copy()
+
+
+def as_bands(h: Channel, wideband: bool = False) -> Channel:
+    """``[..., F, M, K]`` as ``[bands, F, M, K]``. Narrowband blocks become bands of one subband."""
+    return as_blocks(h).reshape(-1, h.shape[-3] if wideband else 1, *h.shape[-2:])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from testbed.arrays import Channel, Complex, Index, Mask
-from testbed.mimo.cholesky import add_antenna
+from testbed.mimo.cholesky import add_to_band
 from testbed.mimo.compiled import compiled, inner
 from testbed.mimo.set_scores import Links, mr_score
 
@@ -24,14 +24,14 @@ def exchange_all_mr(
     Returns, per block, how many antennas entered or left a Gram matrix and how many sets were
     scored.
     """
-    _, antennas, users = h.shape
+    _, subbands, antennas, users = h.shape
     counts, aim = np.zeros((len(blocks), 2), np.int64), (group, links, min_se)
     for i in range(len(blocks)):
         rows, inside, size = h[blocks[i]], chosen[i], 0
-        gram = np.zeros((users, users), np.complex128)
+        gram = np.zeros((subbands, users, users), np.complex128)
         for m in range(antennas):
             if inside[m]:
-                add_antenna(gram, rows[m], 1)
+                add_to_band(gram, rows, m, 1)
                 size += 1
         counts[i, 0], added = size, -1
         for step in range(2 * antennas):
@@ -40,7 +40,7 @@ def exchange_all_mr(
             if first < 0:
                 break
             for m in range(first, min(first + group, antennas)):
-                add_antenna(gram, rows[m], sign)
+                add_to_band(gram, rows, m, sign)
                 inside[m] = sign > 0
                 size += sign
                 counts[i, 0] += 1
@@ -64,15 +64,15 @@ def _best_move(
     """The first row of the group that is best added (``sign`` 1) or removed (−1), or −1."""
     group, links, min_se = aim
     best, best_shortfall, best_se = -1, 0.0, 0.0
-    for first in range(0, len(rows), group):
-        last = min(first + group, len(rows))
+    for first in range(0, len(inside), group):
+        last = min(first + group, len(inside))
         if not pool[first] or inside[first] != (sign < 0):
             continue
         if sign < 0 and not spare - group < last - first <= spare:
             continue
         trial = gram.copy()
         for m in range(first, last):
-            add_antenna(trial, rows[m], sign)
+            add_to_band(trial, rows, m, sign)
         shortfall, se = mr_score(trial, links, min_se)
         counts[0] += last - first
         counts[1] += 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from testbed.arrays import Channel, Index, Mask, Real
 from testbed.mimo import flops
-from testbed.mimo.cholesky import add_antenna
+from testbed.mimo.cholesky import add_to_band
 from testbed.mimo.forecast import shared_se, shared_se_flops
 from testbed.mimo.processing import Processing
 from testbed.scenario import Scenario
@@ -20,7 +20,7 @@ def try_all(
     h: Channel, processing: Processing, scenario: Scenario, blocks: Index, n: Index
 ) -> tuple[Mask, Real]:
     """The highest sum SE of the sets that meet ``min_se``; if none does, the highest weakest."""
-    selected, spent = np.zeros((len(blocks), *h.shape[1:]), bool), np.zeros(len(blocks))
+    selected, spent = np.zeros((len(blocks), *h.shape[2:]), bool), np.zeros(len(blocks))
     for i, block in enumerate(blocks):
         chosen, spent[i] = _best_set(h[block], int(n[i]), processing, scenario)
         selected[i, chosen] = True
@@ -29,27 +29,27 @@ def try_all(
 
 def _best_set(h: Channel, n: int, processing: Processing, scenario: Scenario) -> tuple[Mask, float]:
     users, scheme = scenario.users, processing.scheme
-    group_of = np.arange(len(h)) // processing.group_size
+    group_of = np.arange(scenario.antennas) // processing.group_size
     sizes = np.bincount(group_of)
-    grams = np.zeros((len(sizes), users, users), complex)
-    for row, group in zip(h, group_of, strict=True):
-        add_antenna(grams[group], row, 1)
+    grams = np.zeros((len(sizes), len(h), users, users), complex)
+    for antenna, group in enumerate(group_of):
+        add_to_band(grams[group], h, antenna, 1)
     best, tried = [], 0
-    for sets in _sets(sizes, n, users):
-        se = shared_se(grams[sets].sum(axis=1), scheme, scenario)
+    for sets in _sets(sizes, n, grams[0].size):
+        se = shared_se(grams[sets].sum(axis=1), scheme, scenario).mean(axis=1)
         weakest, total = np.minimum(se.min(axis=-1), processing.min_se), se.sum(axis=-1)
         i = np.where(weakest == weakest.max(), total, -1).argmax()
         best.append((weakest[i], total[i], sets[i].tolist()))
         tried += len(sets)
-    spent = len(h) * flops.gram_flops(users) + tried * shared_se_flops(scheme, users)
-    return np.isin(group_of, max(best)[-1]), spent
+    spent = len(group_of) * flops.gram_flops(users) + tried * shared_se_flops(scheme, users)
+    return np.isin(group_of, max(best)[-1]), len(h) * spent
 
 
-def _sets(sizes: Index, n: int, users: int) -> Iterator[Index]:
+def _sets(sizes: Index, n: int, gram_entries: int) -> Iterator[Index]:
     """Every choice of the fewest groups that hold ``n`` antennas, in chunks of bounded memory."""
     count = ceil(n / sizes[0])
     choices = combinations(range(len(sizes)), count)
-    while chunk := list(islice(choices, max(1, _CHUNK_ENTRIES // (count * users**2)))):
+    while chunk := list(islice(choices, max(1, _CHUNK_ENTRIES // (count * gram_entries)))):
         sets = np.array(chunk)
         if len(sets := sets[sizes[sets].sum(axis=-1) >= n]):
             yield sets

@@ -18,9 +18,10 @@ def estimation_flops(scenario: Scenario) -> float:
     return 3 * scenario.antennas * scenario.users * scenario.tau_p
 
 
-def hrnp_flops(scenario: Scenario) -> float:
-    """``C_θ = (2K + 1) M K``."""
-    return (2 * scenario.users + 1) * scenario.antennas * scenario.users
+def hrnp_flops(scenario: Scenario, subbands: int = 1) -> float:
+    """``C_θ = (2K + 1) M K``. For a whole band, each further subband adds its ``|ĥ|²``."""
+    theta = (2 * scenario.users + 1) * scenario.antennas * scenario.users
+    return theta + strongest_flops(scenario, subbands - 1)
 
 
 def weighting_flops(scenario: Scenario, scheme: Scheme, n: int | Real) -> Real:
@@ -45,14 +46,14 @@ def per_second(flops: float | Real, scenario: Scenario) -> Real:
     return rate
 
 
-def strongest_flops(scenario: Scenario) -> float:
-    """``|ĥ|²`` for every entry."""
-    return 2 * scenario.antennas * scenario.users
+def strongest_flops(scenario: Scenario, subbands: int = 1) -> float:
+    """``|ĥ|²`` for every entry of the band."""
+    return 2 * subbands * scenario.antennas * scenario.users
 
 
-def share_flops(scenario: Scenario) -> float:
-    """``|ĥ|²`` for every entry, and its division by the user's total."""
-    return 3 * scenario.antennas * scenario.users
+def share_flops(scenario: Scenario, subbands: int = 1) -> float:
+    """``|ĥ|²`` for every entry of the band, and each sum's division by the user's total."""
+    return (2 * subbands + 1) * scenario.antennas * scenario.users
 
 
 def gram_flops(users: int) -> float:

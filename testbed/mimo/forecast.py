@@ -8,7 +8,7 @@ import numpy as np
 
 from testbed.arrays import Channel, Complex, Index, Mask, Real, power
 from testbed.mimo import flops, sinr
-from testbed.mimo.cholesky import NO_POWER, add_antenna, invert_factor
+from testbed.mimo.cholesky import NO_POWER, add_to_band, invert_factor
 from testbed.mimo.combining import combiner, ridge
 from testbed.mimo.compiled import compiled
 from testbed.mimo.pilots import ls_error_variance
@@ -39,7 +39,7 @@ def se_of_gain(
 
 
 def shared_se(gram: Complex, scheme: Scheme, scenario: Scenario) -> Real:
-    """``[sets, K]``, from the lower triangle of each shared set's ``G = Ĥᴴ Ĥ``, ``[sets, K, K]``.
+    """``[..., K]``, from the lower triangle of each shared set's ``G = Ĥᴴ Ĥ``, ``[..., K, K]``.
 
     ``Vᴴ Ĥ`` is ``G`` for MR, ``I`` for ZF and ``I − α A`` for RZF, with ``A = (G + α I)⁻¹``.
     """
@@ -47,8 +47,8 @@ def shared_se(gram: Complex, scheme: Scheme, scenario: Scenario) -> Real:
         lower = power(np.tril(gram))
         return _se(lower + np.tril(lower, -1).mT, gram.real.diagonal(0, -2, -1), scenario)
     alpha, identity = ridge(scheme, scenario), np.eye(scenario.users)
-    inverse = gram + alpha * identity
-    _invert_factors(inverse)
+    inverse = np.ascontiguousarray(gram + alpha * identity)
+    _invert_factors(inverse.reshape(-1, *identity.shape))
     if scheme == "zf":
         return se_of_gain(1 / power(inverse).sum(axis=-2), scenario)
     a = inverse.conj().mT @ inverse
@@ -67,18 +67,20 @@ def shared_se_flops(scheme: Scheme, users: int) -> float:
 class Forecast:
     """Forecasts for one selection after another, adding up their flops in ``spent``.
 
+    ``h`` is ``[blocks, F, M, K]``, or lacks the F. A selection holds for all of a block's subbands.
     A shared set's Gram matrix is kept, so the next set pays only for the antennas that differ.
     """
 
     def __init__(self, h: Channel, scheme: Scheme, scenario: Scenario) -> None:
-        blocks, antennas, users = h.shape
+        h = h[:, None] if h.ndim == 3 else h
+        blocks, self._subbands, antennas, users = h.shape
         self.spent = np.zeros(blocks)
         self._h, self._scheme, self._scenario = h, scheme, scenario
-        self._gram = np.zeros((blocks, users, users), complex)
+        self._gram = np.zeros((blocks, self._subbands, users, users), complex)
         self._in_gram = np.zeros((blocks, antennas), bool)
 
     def se(self, blocks: Index, selected: Mask) -> Real:
-        """Each user's SE, ``[len(blocks), K]``, for a selection ``[len(blocks), M, K]``."""
+        """Each user's mean SE over the band, ``[len(blocks), K]``, for ``[len(blocks), M, K]``."""
         shared = np.asarray((selected == selected[..., :1]).all(axis=(-2, -1)))
         se = np.empty((len(blocks), self._scenario.users))
         if shared.any():
@@ -91,15 +93,19 @@ class Forecast:
         users, changed = self._scenario.users, chosen != self._in_gram[blocks]
         _toggle_antennas(self._h, blocks, changed, self._in_gram, self._gram)
         adding = changed.sum(axis=-1) * flops.gram_flops(users)
-        self.spent[blocks] += adding + shared_se_flops(self._scheme, users)
-        return shared_se(self._gram[blocks], self._scheme, self._scenario)
+        self.spent[blocks] += self._subbands * (adding + shared_se_flops(self._scheme, users))
+        se: Real = shared_se(self._gram[blocks], self._scheme, self._scenario).mean(axis=1)
+        return se
 
     def _of_own_sets(self, blocks: Index, selected: Mask) -> Real:
         h, users, n = self._h[blocks], self._scenario.users, mean_size(selected)
-        v = combiner(h, selected, self._scheme, self._scenario)
-        self.spent[blocks] += flops.making_flops(users, self._scheme, n)
-        self.spent[blocks] += (3 * n + 2) * users**2 + _se_flops(users)
-        return _se(power(v.conj().mT @ h), power(v).sum(axis=-2), self._scenario)
+        v = combiner(h, selected[:, None], self._scheme, self._scenario)
+        scoring = (3 * n + 2) * users**2 + _se_flops(users)
+        self.spent[blocks] += self._subbands * (
+            flops.making_flops(users, self._scheme, n) + scoring
+        )
+        se: Real = _se(power(v.conj().mT @ h), power(v).sum(axis=-2), self._scenario).mean(axis=1)
+        return se
 
 
 def mean_size(selected: Mask) -> Real:
@@ -129,7 +135,7 @@ def _invert_factors(grams: Complex) -> None:
 @compiled
 def _toggle_antennas(h: Channel, blocks: Index, changed: Mask, inside: Mask, gram: Complex) -> None:
     for i, t in enumerate(blocks):
-        for m in range(h.shape[1]):
+        for m in range(h.shape[2]):
             if changed[i, m]:
-                add_antenna(gram[t], h[t, m], -1 if inside[t, m] else 1)
+                add_to_band(gram[t], h[t], m, -1 if inside[t, m] else 1)
                 inside[t, m] = not inside[t, m]

@@ -41,7 +41,7 @@ def improve(
     rules = _rules(processing, scenario, trim)
     ridges = np.maximum(1 / rules.snr, user_power[blocks] / _MOST_SNR)
     spent = flops.greedy_start_flops(scenario.users, chosen.sum(axis=-1), pool.sum(axis=-1))
-    spent += exchange_all(h, blocks, n, pool, ridges, rules, chosen)
+    spent = h.shape[1] * spent + exchange_all(h, blocks, n, pool, ridges, rules, chosen)
     return chosen[..., None].repeat(scenario.users, axis=-1), spent
 
 
@@ -54,7 +54,7 @@ def improve_mr(
         h, blocks, n, pool, ranking.group, links_of(s), processing.min_se, chosen
     )
     spent = counts @ np.array([flops.gram_flops(s.users), shared_se_flops("mr", s.users)])
-    return chosen[..., None].repeat(s.users, axis=-1), spent
+    return chosen[..., None].repeat(s.users, axis=-1), h.shape[1] * spent
 
 
 def _first_set_and_pool(ranking: Ranking, blocks: Index, n: Index) -> tuple[Mask, Mask]:

@@ -6,12 +6,12 @@ no size can be skipped.
 
 import numpy as np
 
-from testbed.arrays import Channel, Index, Real, power
+from testbed.arrays import Channel, Index, Real
 from testbed.mimo.cholesky import NO_POWER
 from testbed.mimo.compiled import compiled
 from testbed.mimo.forecast import SE_FLOPS, se_of_gain
 from testbed.mimo.processing import Scheme
-from testbed.mimo.selection import Ranking, first_use
+from testbed.mimo.selection import Ranking, band_powers, first_use
 from testbed.scenario import Scenario
 
 
@@ -23,8 +23,8 @@ def typical_se(
     Of a user's power ``Σ_m |h[m, k]|²``, MR keeps all and ZF a ``Beta(N − K + 1, K − 1)`` part,
     whose geometric mean is close to ``(N − K + ½) / (N − ½)``. RZF gets the better of the two.
     """
-    antennas, users = h.shape[1:]
-    order, powers = ranking.order(), power(h)
+    antennas, users = h.shape[2:]
+    order, powers = ranking.order(), band_powers(h)
     gain = np.take_along_axis(powers, order, axis=-2).cumsum(axis=-2)[:, sizes - 1]
     forecasts, spent = [], 2.0 * antennas * users
     if scheme != "mr":

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from testbed.arrays import Channel
 from testbed.errors import InputError
-from testbed.limits import MAX_ANTENNAS, MAX_USERS
+from testbed.limits import MAX_ANTENNAS, MAX_SUBBANDS, MAX_USERS
 from testbed.scenario import TABLE_I, Scenario
 
 _LARGEST = 1e40
@@ -44,6 +44,20 @@ def channel(values: ArrayLike, name: str) -> Channel:
     if not np.vdot(h, h).real < _LARGEST**2:
         _refuse_bad_values(h, name)
     return h
+
+
+def require_band(h: Channel, name: str) -> None:
+    """Refuse an array that cannot be ``[..., F, M, K]``."""
+    if h.ndim < 3 or not h.shape[-3]:
+        raise InputError(
+            f"{name} has shape {h.shape}, which holds no subbands.",
+            "With wideband=True, pass [..., F, M, K]: subbands, antennas, then users.",
+        )
+    if h.shape[-3] > MAX_SUBBANDS:
+        raise InputError(
+            f"{name} has {h.shape[-3]:,} subbands; the limit is {MAX_SUBBANDS:,}.",
+            "Pass one estimate for each coherence block, or check the order of the axes.",
+        )
 
 
 def sized(scenario: object, h: Channel) -> Scenario:

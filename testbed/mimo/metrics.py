@@ -16,7 +16,10 @@ from testbed.scenario import Scenario
 
 @dataclass(frozen=True)
 class Metrics:
-    """SINRs are ``[..., K]`` and the rest ``[...]``. SE is in bit/s/Hz, summed over users."""
+    """SINRs are ``[..., K]`` and the rest ``[...]``. SE is in bit/s/Hz, summed over users.
+
+    Over a band, SINRs are ``[..., F, K]`` and SE is the mean over the F subbands.
+    """
 
     sinr_ul: Real
     sinr_dl: Real
@@ -29,6 +32,28 @@ class Metrics:
     power_terms_w: dict[str, Real]
     power_w: Real
     ee_bit_per_j: Real
+
+    @property
+    def band_sinr_ul(self) -> Real:
+        """Each user's one SINR that would give its SE, ``[..., K]``."""
+        return self._over_band(self.sinr_ul)
+
+    @property
+    def band_sinr_dl(self) -> Real:
+        return self._over_band(self.sinr_dl)
+
+    @property
+    def outage(self) -> Real:
+        """The share of users whose band SINR is under 0 dB in either direction, ``[...]``.
+
+        It is NaN where an SINR is, as for a downlink that was not measured.
+        """
+        worse = np.minimum(self.band_sinr_ul, self.band_sinr_dl)
+        share: Real = np.where(np.isnan(worse), np.nan, worse < 1).mean(axis=-1)
+        return share
+
+    def _over_band(self, values: Real) -> Real:
+        return sinr.over_band(values) if values.ndim > np.ndim(self.se_ul) + 1 else values
 
 
 class Cost(Protocol):
@@ -43,7 +68,8 @@ class Cost(Protocol):
 def evaluate(h: ArrayLike, w: Weights, scenario: Scenario | None = None) -> Metrics:
     """The paper's equations for weights ``w`` on the true channel ``h``, ``[..., M, K]``.
 
-    ``h`` sets M and K. Its leading axes broadcast against those of ``w``.
+    ``h`` sets M and K. Its leading axes broadcast against those of ``w``. For wideband
+    weights it is ``[..., F, M, K]``.
     """
     h = inputs.channel(h, "h")
     _check_fit(h, w)
@@ -54,8 +80,13 @@ def evaluate(h: ArrayLike, w: Weights, scenario: Scenario | None = None) -> Metr
 
 
 def metrics_from_sinr(sinr_ul: Real, sinr_dl: Real, w: Cost, scenario: Scenario) -> Metrics:
-    """All that follows from the users' SINRs, whether a formula or a measurement gave them."""
+    """All that follows from the users' SINRs, whether a formula or a measurement gave them.
+
+    They are ``[..., K]``, or ``[..., F, K]`` if ``w.wideband`` is true.
+    """
     ul, dl = sinr.se_ul(sinr_ul, scenario), sinr.se_dl(sinr_dl, scenario)
+    if getattr(w, "wideband", False):
+        ul, dl = ul.mean(axis=-2), dl.mean(axis=-2)
     se_ul, se_dl = ul.sum(axis=-1), dl.sum(axis=-1)
     se = se_ul + se_dl
     each_block = np.zeros(se.shape, int)

@@ -10,12 +10,29 @@ from testbed.arrays import Channel, Index, Mask, Real
 from testbed.errors import InputError
 from testbed.mimo import flops
 from testbed.mimo.processing import OwnSelector, Processing
+from testbed.mimo.selection import band_powers
 from testbed.scenario import Scenario
 
 _RETURN = (
     "Return antenna indices, [n] or [n, K], or a boolean mask, [M] or [M, K]; "
     "or a pair of that and the flops spent."
 )
+
+
+def shown_to(function: OwnSelector, h: Channel) -> tuple[Channel, float]:
+    """What the function sees of each band of ``h``, ``[blocks, F, M, K]``, and the flops of that.
+
+    A function whose attribute ``wideband`` is true sees all of ``[F, M, K]``. Any other sees one
+    ``[M, K]``, with the band's mean powers and the phases of its middle subband.
+    """
+    _, subbands, antennas, users = h.shape
+    if any(getattr(f, "wideband", False) for f in (function, getattr(function, "func", None))):
+        return h, 0.0
+    if subbands == 1:
+        return h[:, 0], 0.0
+    phase = np.exp(1j * np.angle(h[:, subbands // 2]))
+    # Beside the powers, each entry takes a division, a square root and a scaling.
+    return np.sqrt(band_powers(h)) * phase, (2.0 * subbands + 4) * antennas * users
 
 
 def call_own(
@@ -27,19 +44,21 @@ def call_own(
     n: Index,
 ) -> tuple[Mask, Real]:
     """One call per block, on a copy. A function that states no flops pays as much as HRNP."""
-    selected, spent = np.zeros((len(blocks), *h.shape[1:]), bool), np.zeros(len(blocks))
+    selected, spent = np.zeros((len(blocks), *h.shape[-2:]), bool), np.zeros(len(blocks))
+    unstated = flops.hrnp_flops(scenario, h.shape[1] if h.ndim == 4 else 1)
     for i, block in enumerate(blocks):
         answer = function(h[block].copy(), int(n[i]))
         try:
-            selected[i], spent[i] = _read(answer, processing, scenario)
+            selected[i], spent[i] = _read(answer, unstated, processing, scenario)
         except InputError as error:
             cause = f"The selector {processing.selector_name} {error.cause}"
             raise InputError(cause, error.remedy) from None
     return selected, spent
 
 
-def _read(answer: Any, processing: Processing, scenario: Scenario) -> tuple[Mask, float]:
-    spent = flops.hrnp_flops(scenario)
+def _read(
+    answer: Any, spent: float, processing: Processing, scenario: Scenario
+) -> tuple[Mask, float]:
     if isinstance(answer, tuple) and len(answer) == 2 and not isinstance(answer[0], Number):
         answer, stated = answer
         if not (isinstance(stated, Number) and isfinite(stated) and float(stated) >= 0):

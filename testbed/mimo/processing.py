@@ -14,6 +14,7 @@ from testbed.schema import AnyCase, Number, Table
 
 Scheme = Literal["mr", "zf", "rzf"]
 SelectorName = Literal["hrnp", "all", "strongest", "greedy", "random", "exhaustive"]
+SelectPer = Literal["band", "subband"]
 OwnSelector = Callable[[Any, int], Any]
 """``(h_est, n)`` for one block, to antennas or to ``(antennas, flops)``."""
 
@@ -65,6 +66,9 @@ class Processing(Table):
     group: Annotated[int | Literal["chip", "segment"], _count_or("chip", "segment")] = Field(
         1, description="Consecutive antennas that switch together: a number, `chip` or `segment`"
     )
+    select_per: Annotated[SelectPer, AnyCase] = Field(
+        "band", description="Choose once for the `band`, or afresh in each `subband`"
+    )
 
     @property
     def selector_name(self) -> str:
@@ -82,6 +86,7 @@ class Processing(Table):
             words += [f"N={self.n}"]
             words += [f"group={self.group}"] if self.group != 1 else []
             words += [f"min_se={self.min_se:g}"] if self.min_se else []
+            words += ["select_per=subband"] if self.select_per == "subband" else []
         return " ".join(words)
 
     @property

@@ -1,15 +1,16 @@
 """Selectors that score each antenna once and take the best N, such as the paper's HRNP.
 
-Antennas that switch together share their group's score, and are taken as a whole.
+Antennas that switch together share their group's score, and are taken as a whole. Scores come
+from powers averaged over the band; ``h`` is ``[blocks, F, M, K]``.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.arrays import Channel, Index, Mask, Real, power
+from testbed.arrays import Channel, Index, Mask, Real
 from testbed.mimo.cholesky import NO_POWER
-from testbed.mimo.compiled import abs2, as_blocks, compiled, inner
+from testbed.mimo.compiled import abs2, as_bands, compiled, inner
 
 
 def hrnp_scores(h_est: Channel, group: int = 1) -> Real:
@@ -17,7 +18,7 @@ def hrnp_scores(h_est: Channel, group: int = 1) -> Real:
 
     With groups, each power is summed over the group. Shapes: ``[..., M, K]`` in and out.
     """
-    return hrnp_ranking(as_blocks(h_est), group).scores.reshape(h_est.shape)
+    return hrnp_ranking(as_bands(h_est), group).scores.reshape(h_est.shape)
 
 
 @dataclass(frozen=True)
@@ -49,19 +50,17 @@ class Ranking:
 
 def hrnp_ranking(h: Channel, group: int) -> Ranking:
     """Algorithm 1: each user ranks the antennas by how far it stands out there."""
-    scores = np.empty(h.shape)
-    theta(h, group, scores)
-    return Ranking(scores, h.shape[-1], group)
+    return Ranking(theta(h, group), h.shape[-1], group)
 
 
 def strongest_ranking(h: Channel, group: int) -> Ranking:
     """By ``Σ_k |h[m, k]|²``."""
-    return Ranking.shared(power(h).sum(axis=-1), h.shape[-1], group)
+    return Ranking.shared(band_powers(h).sum(axis=-1), h.shape[-1], group)
 
 
 def share_ranking(h: Channel, group: int) -> tuple[Ranking, Real]:
     """By ``Σ_k |h[m, k]|² / ‖h_k‖²``, so far users count as much as near ones; and ``‖h_k‖²``."""
-    powers = power(h)
+    powers = band_powers(h)
     totals = powers.sum(axis=-2) + NO_POWER
     return Ranking.shared((powers / totals[:, None]).sum(axis=-1), h.shape[-1], group), totals
 
@@ -73,7 +72,7 @@ def turn_ranking(h: Channel, group: int) -> Ranking:
 
 
 def random_ranking(h: Channel, group: int, rng: np.random.Generator | None) -> Ranking:
-    scores = np.random.default_rng(rng).random(h.shape[:-1])
+    scores = np.random.default_rng(rng).random((len(h), h.shape[-2]))
     return Ranking(_of_first_in_group(scores, group), h.shape[-1], group)
 
 
@@ -102,9 +101,23 @@ def powered_antennas(selected: Mask, group: int) -> Index:
 
 
 @compiled
-def theta(h: Channel, group: int, scores: Real) -> None:
-    """`hrnp_scores`, into ``scores``."""
-    blocks, antennas, users = h.shape
+def band_powers(h: Channel) -> Real:
+    """``|h|²`` averaged over the subbands: ``[blocks, F, M, K]`` to ``[blocks, M, K]``."""
+    blocks, subbands, antennas, users = h.shape
+    entries = h.reshape(blocks, subbands, antennas * users)
+    powers, share = np.zeros((blocks, antennas * users)), 1 / subbands
+    for t in range(blocks):
+        for f in range(subbands):
+            for i in range(antennas * users):
+                powers[t, i] += share * abs2(entries[t, f, i])
+    return powers.reshape(blocks, antennas, users)
+
+
+@compiled
+def theta(h: Channel, group: int) -> Real:
+    """`hrnp_scores` of each band, ``[blocks, M, K]``."""
+    scores = band_powers(h)
+    blocks, antennas, users = scores.shape
     own = np.empty(users)
     for t in range(blocks):
         for first in range(0, antennas, group):
@@ -113,10 +126,10 @@ def theta(h: Channel, group: int, scores: Real) -> None:
             # cancel just where θ is largest.
             before, after = NO_POWER if users > 1 else 1.0, 0.0
             for k in range(users):
-                own[k] = abs2(h[t, first, k])
+                own[k] = scores[t, first, k]
             for m in range(first + 1, last):
                 for k in range(users):
-                    own[k] += abs2(h[t, m, k])
+                    own[k] += scores[t, m, k]
             for k in range(users):
                 scores[t, first, k] = before
                 before += own[k]
@@ -126,6 +139,7 @@ def theta(h: Channel, group: int, scores: Real) -> None:
             for m in range(first + 1, last):
                 for k in range(users):
                     scores[t, m, k] = scores[t, first, k]
+    return scores
 
 
 @compiled

@@ -10,13 +10,16 @@ from testbed.arrays import Channel, Index, Mask, Real
 from testbed.mimo import flops, selection
 from testbed.mimo.exhaustive import try_all
 from testbed.mimo.greedy import improve, improve_mr
-from testbed.mimo.own import call_own
+from testbed.mimo.own import call_own, shown_to
 from testbed.mimo.processing import Processing
 from testbed.mimo.selection import Ranking
 from testbed.scenario import Scenario
 
 Select = Callable[[Index, Index], tuple[Mask, Real]]
-"""Which blocks, and N for each, to the selection ``[blocks, M, K]`` and its flops ``[blocks]``."""
+"""Which blocks, and N for each, to the selection ``[blocks, M, K]`` and its flops ``[blocks]``.
+
+A block here is a whole band: it gets one selection, and the flops are those of all its subbands.
+"""
 
 
 @dataclass(frozen=True)
@@ -35,30 +38,33 @@ class Selector:
 def prepare(
     h: Channel, processing: Processing, scenario: Scenario, rng: np.random.Generator | None
 ) -> Selector:
-    """Do the part of selecting that does not depend on N. ``h`` is ``[blocks, M, K]``."""
-    group = processing.group_size
+    """Do the part of selecting that does not depend on N. ``h`` is ``[blocks, F, M, K]``."""
+    group, subbands = processing.group_size, h.shape[1]
     match processing.selector:
         case "hrnp":
-            return _by_rank(selection.hrnp_ranking(h, group), flops.hrnp_flops(scenario))
+            return _by_rank(selection.hrnp_ranking(h, group), flops.hrnp_flops(scenario, subbands))
         case "all":
-            return Selector(lambda blocks, _: (np.ones(h.shape, bool), np.zeros(len(blocks))))
+            every = np.ones((len(h), *h.shape[2:]), bool)
+            return Selector(lambda blocks, _: (every[blocks], np.zeros(len(blocks))))
         case "strongest":
-            return _by_rank(selection.strongest_ranking(h, group), flops.strongest_flops(scenario))
+            ranking = selection.strongest_ranking(h, group)
+            return _by_rank(ranking, flops.strongest_flops(scenario, subbands))
         case "random":
             return _by_rank(selection.random_ranking(h, group, rng))
         case "greedy" if processing.scheme == "mr":
             ranking = selection.turn_ranking(h, group)
             select = partial(improve_mr, h, ranking, processing, scenario)
-            return Selector(select, ranking, flops.hrnp_flops(scenario))
+            return Selector(select, ranking, flops.hrnp_flops(scenario, subbands))
         case "greedy":
             ranking, user_power = selection.share_ranking(h, group)
             select = partial(improve, h, ranking, user_power, processing, scenario)
             trim = partial(select, trim=True)
-            return Selector(select, ranking, flops.share_flops(scenario), trim)
+            return Selector(select, ranking, flops.share_flops(scenario, subbands), trim)
         case "exhaustive":
             return Selector(partial(try_all, h, processing, scenario))
         case function:
-            return Selector(partial(call_own, function, h, processing, scenario))
+            shown, showing = shown_to(function, h)
+            return Selector(partial(call_own, function, shown, processing, scenario), None, showing)
 
 
 def _by_rank(ranking: Ranking, ranking_flops: float = 0.0) -> Selector:

@@ -26,40 +26,43 @@ def links_of(s: Scenario) -> Links:
 
 
 @inner
-def mr_score(gram: Complex, links: Links, min_se: float) -> tuple[float, float]:
-    """The SE that users lack to reach ``min_se``, and the sum SE."""
-    users = len(gram)
-    gain, ul, dl = np.empty(users), np.zeros(users), np.zeros(users)
-    for k in range(users):
-        gain[k] = max(gram[k, k].real, NO_POWER)
-        for i in range(k):
-            overlap = abs2(gram[k, i])
-            from_k, from_i = overlap / gain[k], overlap / gain[i]
-            ul[k] += from_k
-            dl[i] += from_k
-            ul[i] += from_i
-            dl[k] += from_i
+def mr_score(grams: Complex, links: Links, min_se: float) -> tuple[float, float]:
+    """The SE that users lack to reach ``min_se``, and the sum SE, for a band's ``[F, K, K]``."""
+    subbands, users, _ = grams.shape
+    gain, ul, dl, se = np.zeros((4, users))
+    for f in range(subbands):
+        for k in range(users):
+            gain[k], ul[k], dl[k] = max(grams[f, k, k].real, NO_POWER), 0.0, 0.0
+            for i in range(k):
+                overlap = abs2(grams[f, k, i])
+                from_k, from_i = overlap / gain[k], overlap / gain[i]
+                ul[k] += from_k
+                dl[i] += from_k
+                ul[i] += from_i
+                dl[k] += from_i
+        for k in range(users):
+            se[k] += _se(gain[k], ul[k], dl[k], links) / subbands
     shortfall = total = 0.0
     for k in range(users):
-        se = _se(gain[k], ul[k], dl[k], links)
-        shortfall += max(min_se - se, 0.0)
-        total += se
+        shortfall += max(min_se - se[k], 0.0)
+        total += se[k]
     return shortfall, total
 
 
 @inner
-def nulling_score(gram: Complex, links: Links, alpha: float) -> float:
-    """The sum SE of ZF. RZF is given the gain of an MMSE receiver, ``1 / A_kk − α``."""
-    inverse, total = gram.copy(), 0.0
-    for k in range(len(gram)):
-        inverse[k, k] += alpha
-    invert_factor(inverse)
-    for k in range(len(gram)):
-        diagonal = 0.0
-        for i in range(k, len(gram)):
-            diagonal += abs2(inverse[i, k])
-        total += _se(max(1 / diagonal - alpha, 0.0), 0.0, 0.0, links)
-    return total
+def nulling_score(grams: Complex, links: Links, alpha: float) -> float:
+    """The band's sum SE with ZF. RZF is given the gain of an MMSE receiver, ``1 / A_kk − α``."""
+    total = 0.0
+    for inverse in grams.copy():
+        for k in range(len(inverse)):
+            inverse[k, k] += alpha
+        invert_factor(inverse)
+        for k in range(len(inverse)):
+            diagonal = 0.0
+            for i in range(k, len(inverse)):
+                diagonal += abs2(inverse[i, k])
+            total += _se(max(1 / diagonal - alpha, 0.0), 0.0, 0.0, links)
+    return total / len(grams)
 
 
 @inner

@@ -49,6 +49,16 @@ def se_dl(sinr: Real, scenario: Scenario) -> Real:
     return scenario.tau_d / scenario.tau_c * np.log2(1 + sinr)
 
 
+def over_band(sinr: Real) -> Real:
+    """The one SINR that gives the band's mean SE: ``[..., F, K]`` to ``[..., K]``.
+
+    >>> over_band(np.array([[0.0], [3.0]]))
+    array([1.])
+    """
+    effective: Real = np.expm1(np.log1p(sinr).mean(axis=-2))
+    return effective
+
+
 def _split(gains: Real, noise: Real) -> Received:
     """``gains[..., k, i]`` is what user i's stream leaves in user k's signal."""
     others = ~np.eye(gains.shape[-1], dtype=bool)

@@ -61,11 +61,15 @@ class Job:
     def processings(self) -> list[Processing]:
         return [processing for curve in self.curves for processing in curve.processings]
 
+    def in_one_pass(self, curve: Curve) -> bool:
+        """Whether the kernels give all of the curve's sizes at once. They take one subband."""
+        return curve.compiled and not self.draws.wideband
+
     def __call__(self, chunk: int) -> Moments:
         """One series of `QUANTITIES` for each row."""
         h, h_est = self.draws.draw(chunk)
         scenario, parts = self.draws.scenario, []
-        every_n = self._every_n(h, h_est) if any(c.compiled for c in self.curves) else None
+        every_n = self._every_n(h, h_est) if any(map(self.in_one_pass, self.curves)) else None
         for curve in self.curves:
             scheme = curve.processing.scheme
             if every_n and curve.compiled and every_n.serves(scheme):
@@ -96,9 +100,10 @@ class Job:
 
     def _weights(self, h_est: Channel, curve: Curve, chunk: int) -> Iterator[Weights]:
         scenario, rng = self.draws.scenario, self.draws.selector_rng(chunk)
+        wideband = self.draws.wideband
         if len(curve) > 1:
-            return weigh_sizes(h_est, curve.processing, curve.sizes, scenario, rng)
-        return iter([weigh(h_est, curve.processings[0], scenario, rng)])
+            return weigh_sizes(h_est, curve.processing, curve.sizes, scenario, rng, wideband)
+        return iter([weigh(h_est, curve.processings[0], scenario, rng, wideband)])
 
 
 def _moments(metrics: Metrics, n: Real) -> Moments:

@@ -67,5 +67,5 @@ def _flops_per_trial(job: Job) -> float:
     rows, total = iter(job.rows(job(0))), float(overhead)
     for curve in job.curves:
         costs = [cost(row) for row in islice(rows, len(curve))]
-        total += max(costs) if curve.compiled else sum(costs)
-    return total
+        total += max(costs) if job.in_one_pass(curve) else sum(costs)
+    return total * s.subbands

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from testbed.mimo.power import energy_efficiency
-from testbed.mimo.processing import Processing, Scheme
+from testbed.mimo.processing import Processing, Scheme, SelectPer
 from testbed.scenario import Scenario
 from testbed.study.statistics import Moments
 
@@ -46,6 +46,8 @@ class Row:
     ee_ci95: float
     varied: Mapping[str, float] = field(default_factory=dict, hash=False)
     """The values of the scenario keys that were swept, other than M and K."""
+    subbands: int = 1
+    select_per: SelectPer = "band"
 
     @property
     def point(self) -> Point:
@@ -59,6 +61,7 @@ class Row:
         words += ["N=auto"] if self.n == "auto" else []
         words += [f"group={self.group}"] if self.group > 1 else []
         words += [f"min_se={self.min_se:g}"] if self.min_se else []
+        words += ["select_per=subband"] if self.select_per == "subband" else []
         return " ".join(words)
 
     def to_json(self) -> dict[str, Any]:
@@ -99,4 +102,6 @@ def summarize(
         ee_bit_per_j=float(energy_efficiency(scenario.bandwidth_hz, se, power_w)),
         ee_ci95=scenario.bandwidth_hz * (seen.ratio_ci95("se", "power_w") or 0.0),
         varied={key: getattr(scenario, key) for key in varied},
+        subbands=scenario.subbands,
+        select_per="band" if processing.selector == "all" else processing.select_per,
     )

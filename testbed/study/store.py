@@ -193,7 +193,7 @@ def _read_document(path: Path) -> dict[str, Any]:
 
 def _nested(record: Mapping[str, Any]) -> dict[str, Any]:
     """Undo `Row.to_json`, which sets the varied keys among the fields."""
-    keys = Scenario.model_fields.keys() - {*SYMBOLS, "trials"}
+    keys = Scenario.model_fields.keys() - {*SYMBOLS, "trials", "subbands"}
     return {**record, "varied": {key: value for key, value in record.items() if key in keys}}
 
 
