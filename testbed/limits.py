@@ -25,4 +25,8 @@ MAX_TEXT_BYTES = 2**20
 MAX_METER_LOG_BYTES = 256 * 2**20
 MAX_CHANNEL_FILE_BYTES = 2 * 2**30
 """The channel array once loaded, not the compressed file."""
+MAX_CHANNEL_FILE_ARRAYS = 1_000_000
+"""Separate arrays in a channel file's cells, structs and groups, or in a folder."""
+MAX_MASK_VALUES = 2**24
+"""Draws × M × K of a visibility mask."""
 MAX_TELEMETRY_BYTES = 4 * 2**20

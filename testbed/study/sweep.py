@@ -145,7 +145,7 @@ def _open_channels(
         return None
     from testbed.study.channel_files import load_channels
 
-    source = load_channels(Path(path), variable, axes, gain_db)
+    source = load_channels(path, variable, axes, gain_db)
     if antennas is not None and parse_integers(antennas, "antennas") != (source.antennas,):
         raise InputError(
             f"{path} holds M = {source.antennas} antennas, but antennas = {antennas} is asked for.",

@@ -105,6 +105,7 @@ FILES = {
     "npy, axes of one": (lambda p: npy(p, H[None, :, None]), AXES),
     "npz": (lambda p: npz(p, csi=H, xy=np.ones((7, 2)), note=np.array([{}])), AXES),
     "npz, two variables": (lambda p: npz(p, H_Im=H.imag, H_Re=H.real, xy=H.real), AXES),
+    "mat v4": (lambda p: scipy.io.savemat(p, {"t": "x", "H": H}, False, format="4"), AXES),
     "mat v6": (lambda p: mat5(p, False, note="text", H=H, c=np.array([1, "a"], object)), AXES),
     "mat v7": (lambda p: mat5(p, location=H.real, a_rather_long_name=H), AXES),
     "mat v7, struct": (lambda p: mat5(p, s={"f": 1.0, "t": {"e": [], "H": H}, "z": "z"}), AXES),
@@ -149,7 +150,9 @@ def test_a_file_cut_short_is_refused(path, form):
             load_channels(path, axes=axes)
 
 
-@pytest.mark.parametrize("form", ["npy", "npz", "mat v6", "mat v7, struct", "netcdf classic"])
+@pytest.mark.parametrize(
+    "form", ["npy", "npz", "mat v4", "mat v6", "mat v7, struct", "netcdf classic"]
+)
 @given(place=st.integers(0, 400), byte=st.integers(0, 255))
 def test_damage_gives_channels_or_a_message(tmp_path_factory, form, place, byte):
     (write, axes), path = FILES[form], tmp_path_factory.getbasetemp() / "damaged"

@@ -1,6 +1,8 @@
 """What each axis of a channel array means."""
 
 from collections.abc import Sequence
+from difflib import get_close_matches
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -8,50 +10,60 @@ from numpy.typing import NDArray
 
 from testbed.errors import InputError
 from testbed.limits import MAX_ANTENNAS
+from testbed.study.channel_files.parts import from_polar, says_polar
 from testbed.study.channel_files.variables import Variable, join_parts
+from testbed.study.channel_files.words import (
+    ANTENNAS,
+    AXIS_WORDS,
+    PARTS,
+    PATHS,
+    POLAR,
+    TIME,
+    USERS,
+    axis_meaning,
+    words_in,
+)
 
-USERS, ANTENNAS, PARTS = "users", "antennas", "complex"
+Axes = tuple[str, ...]
+SINGLE = "single"
+"""An axis of length 1 that was left unnamed."""
+MEANINGFUL = frozenset(AXIS_WORDS.values())
+JOINED = frozenset({PATHS, PARTS, POLAR})
+"""The axes whose entries are pieces of one value."""
 
-_SPELLINGS = {
-    USERS: ("user", "ue", "ues", "position", "positions"),
-    ANTENNAS: ("antenna", "ant", "ants"),
-    PARTS: ("ri", "reim", "re_im", "re/im", "real_imag", "realimag", "real/imag", "iq", "parts"),
-}
-_MEANING = {word: axis for axis, words in _SPELLINGS.items() for word in words}
-_MEANING["_pfnc_complex"] = PARTS  # What netCDF4 and xarray call it in a classic file.
 _HOW = (
     "Name every axis in order, as in --axes users,antennas or --axes antennas,subcarrier,users; "
     f"call an axis of real and imaginary parts '{PARTS}'."
 )
 
 
-def parse_axes(axes: str | Sequence[str]) -> tuple[str, ...]:
+def parse_axes(axes: str | Sequence[str]) -> Axes:
     """The names in ``"users, Antennas"``, in their standard spelling."""
-    words = [word.strip().lower() for word in (axes.split(",") if isinstance(axes, str) else axes)]
-    return tuple(_MEANING.get(word, word) for word in words)
+    return tuple(map(axis_meaning, axes.split(",") if isinstance(axes, str) else map(str, axes)))
 
 
-def settle_axes(variable: Variable, given: tuple[str, ...] | None) -> tuple[str, ...]:
+def settle_axes(variable: Variable, given: Axes | None) -> Axes:
     """A name for every axis: the user's, else the file's own. Sizes are never a clue."""
-    axes = parse_axes(variable.dimensions) if given is None else given
-    if given is None and not {USERS, ANTENNAS} <= set(axes):
+    own = parse_axes(variable.dimensions)
+    if given is None and not {USERS, ANTENNAS} <= set(own):
         raise InputError(f"it does not say which axes of {variable} are users and antennas.", _HOW)
-    if len(axes) == sum(size > 1 for size in variable.shape):
-        names = iter(axes)
-        axes = tuple(next(names) if size > 1 else "single" for size in variable.shape)
-    typed = f"the axes {','.join(axes)!r:.200}"
+    axes = own if given is None else _completed(variable, given)
+    typed = f"the axes {','.join(given or own)!r:.200}"
     if len(axes) != len(variable.shape):
         raise InputError(f"{variable} has {len(variable.shape)} axes, unlike {typed}.", _HOW)
-    if axes.count(ANTENNAS) != 1 or USERS not in axes:
-        raise InputError(f"{typed} must name '{USERS}', and '{ANTENNAS}' once.", _HOW)
-    pairs = zip(axes, parse_axes(variable.dimensions), strict=False)
-    if any({ours, its} == {USERS, ANTENNAS} for ours, its in pairs):
+    if not {USERS, ANTENNAS} <= set(axes):
+        raise InputError(f"{typed} must name '{USERS}' and '{ANTENNAS}'.", _HOW)
+    if given is None and axes.count(ANTENNAS) > 1:
+        raise InputError(f"several axes of {variable} could be the array's antennas.", _HOW)
+    if any(n > 1 and _clash(*names) for n, *names in zip(variable.shape, axes, own, strict=False)):
         raise InputError(
             f"{typed} contradict the file's own names in {variable}.",
             "Give them in the file's order.",
         )
-    _check_parts(variable, [n for n, a in zip(variable.shape, axes, strict=True) if a == PARTS])
-    if (antennas := variable.shape[axes.index(ANTENNAS)]) > MAX_ANTENNAS:
+    _check_spelling(given or ())
+    _check_parts(variable, axes)
+    _check_paths(variable, axes)
+    if (antennas := length(variable.shape, axes, ANTENNAS)) > MAX_ANTENNAS:
         raise InputError(
             f"{typed} give {variable} {antennas:,} antennas; the limit is {MAX_ANTENNAS:,}.",
             "Check their order.",
@@ -59,11 +71,60 @@ def settle_axes(variable: Variable, given: tuple[str, ...] | None) -> tuple[str,
     return axes
 
 
-def _check_parts(variable: Variable, sizes: list[int]) -> None:
+def length(shape: Sequence[int], axes: Axes, name: str) -> int:
+    """The number of entries along all the axes of that name together."""
+    return prod(size for size, axis in zip(shape, axes, strict=True) if axis == name)
+
+
+def _completed(variable: Variable, given: Axes) -> Axes:
+    """``given``, with the axes that may be left out: those of length 1, and a stack's own."""
+    whole = _with_singles(variable.shape, given)
+    if len(whole) == len(variable.shape) or not variable.stacked:
+        return whole
+    shape = variable.shape[variable.stacked :]
+    inner, outer = _with_singles(shape, given), parse_axes(variable.dimensions[: variable.stacked])
+    if len(inner) != len(shape):
+        return given
+    unknown = [axis for axis in outer if axis not in MEANINGFUL]
+    one_user_each = length(shape, inner, USERS) == 1
+    if not unknown and (one_user_each or USERS not in outer):
+        return outer + inner
+    if len(unknown) == 1 and one_user_each and USERS not in outer:
+        return tuple(axis if axis in MEANINGFUL else USERS for axis in outer) + inner
+    return given
+
+
+def _with_singles(shape: Sequence[int], axes: Axes) -> Axes:
+    if len(axes) != sum(size > 1 for size in shape):
+        return axes
+    names = iter(axes)
+    return tuple(next(names) if size > 1 else SINGLE for size in shape)
+
+
+def _clash(ours: str, its: str) -> bool:
+    """Users and time may stand for each other, since a moving user visits many positions."""
+    if ours == its or its not in MEANINGFUL or {ours, its} == {USERS, TIME}:
+        return False
+    return ours in MEANINGFUL or its in JOINED
+
+
+def _check_spelling(given: Axes) -> None:
+    """A slip would turn an axis into one that is drawn from at random."""
+    long_words = [word for word in AXIS_WORDS if len(word) > 5] + ["paths"]
+    for axis in given:
+        if axis not in MEANINGFUL and (near := get_close_matches(axis, long_words, 1, 0.8)):
+            raise InputError(
+                f"the axis {axis!r:.80} is close to '{near[0]}', which has a meaning.",
+                f"Write '{near[0]}', or 'draws' for an axis to draw from at random.",
+            )
+
+
+def _check_parts(variable: Variable, axes: Axes) -> None:
+    sizes = [n for n, axis in zip(variable.shape, axes, strict=True) if axis in (PARTS, POLAR)]
     if variable.kind == "complex" and sizes:
         raise InputError(
-            f"{variable} is complex already, so no axis holds real and imaginary parts.",
-            f"Give the axis called '{PARTS}' another name.",
+            f"{variable} is complex already, so no axis holds its two parts.",
+            f"Give the axis called '{PARTS if PARTS in axes else POLAR}' another name.",
         )
     if variable.kind == "real" and sizes != [2]:
         raise InputError(
@@ -71,14 +132,48 @@ def _check_parts(variable: Variable, sizes: list[int]) -> None:
             f"Name both parts with --variable REAL,IMAG, or call the axis of length 2 that "
             f"holds them '{PARTS}' in --axes.",
         )
+    if PARTS in axes and says_polar(variable.name):
+        raise InputError(
+            f"by its name, {variable} does not hold real and imaginary parts.",
+            f"Call an axis of amplitude and phase '{POLAR}', or rename the variable.",
+        )
 
 
-def arrange(values: NDArray[Any], axes: tuple[str, ...]) -> NDArray[np.complex128]:
-    """``[slices, users, M]``. Several axes of users, such as a grid's, become one."""
-    if PARTS in axes:
-        values = join_parts(*np.moveaxis(values, axes.index(PARTS), 0))
-        axes = tuple(axis for axis in axes if axis != PARTS)
-    place = [{USERS: 1, ANTENNAS: 2}.get(axis, 0) for axis in axes]
+def _check_paths(variable: Variable, axes: Axes) -> None:
+    if any(axes[axis] != PATHS for axis in variable.uneven):
+        raise InputError(
+            f"the arrays of {variable} differ in size, along an axis that is not '{PATHS}'.",
+            "Only the number of paths may differ. Check --axes, or narrow --variable.",
+        )
+    others = set(axes) - {USERS, ANTENNAS, PARTS, POLAR}
+    impulse = {"cir", "impulse", "taps"} & set(words_in(variable.name))
+    if impulse and PATHS not in axes and any(length(variable.shape, axes, a) > 1 for a in others):
+        raise InputError(
+            f"by its name, {variable} is an impulse response, but no axis is its delay.",
+            "Call that axis 'delay' in --axes, or rename the variable.",
+        )
+
+
+def arrange(values: NDArray[Any], axes: Axes) -> tuple[NDArray[np.complex128], Axes]:
+    """``[..., users, M]``, and the names of the leading axes, which keep their order.
+
+    Parts are joined and paths summed. Several axes of users or antennas, as of a grid, become one.
+    """
+    for name, join in ((PARTS, join_parts), (POLAR, from_polar)):
+        if name in axes:
+            values = join(*np.moveaxis(values, axes.index(name), 0))
+            axes = tuple(axis for axis in axes if axis != name)
+    antennas, paths = (length(values.shape, axes, name) for name in (ANTENNAS, PATHS))
+    place = [{USERS: 1, ANTENNAS: 2, PATHS: 3}.get(axis, 0) for axis in axes]
     ordered = np.ascontiguousarray(values.transpose(np.argsort(place, kind="stable")), complex)
-    slices = int(np.prod(ordered.shape[: place.count(0)]))
-    return ordered.reshape(slices, -1, ordered.shape[-1])
+    ordered = ordered.reshape(*ordered.shape[: place.count(0)], -1, antennas, paths)
+    leading = tuple(axis for axis, rank in zip(axes, place, strict=True) if rank == 0)
+    return _sum_paths(ordered), leading
+
+
+def _sum_paths(values: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """The response at the carrier. A path that is NaN at every antenna is padding."""
+    if values.shape[-1] == 1:
+        return values[..., 0]
+    present = ~np.isnan(values).all(axis=-2, keepdims=True)
+    return np.where(present.any(axis=-1), values.sum(axis=-1, where=present), np.nan)

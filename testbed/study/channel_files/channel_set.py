@@ -1,12 +1,14 @@
 """A file's channels, ready to draw users from."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from testbed.arrays import Channel, Complex, Index
 from testbed.errors import InputError
+from testbed.study.channel_files.words import AXIS_WORDS, PATHS
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class ChannelSet:
     """``[rows, M]``, scaled, slice after slice."""
     slice_rows: Index = field(repr=False, compare=False)
     """How many rows each slice has."""
+    row_at: Index = field(repr=False, compare=False)
+    """``[draws, times, subcarriers, users]``: each one's place in `rows`, or −1 if dropped."""
 
     @property
     def antennas(self) -> int:
@@ -38,6 +42,16 @@ class ChannelSet:
     def users(self) -> int:
         """The most users that one trial can have."""
         return int(self.slice_rows.max())
+
+    @property
+    def times(self) -> int:
+        return int(self.row_at.shape[1])
+
+    @cached_property
+    def band(self) -> Index:
+        """The subcarriers that carry something. Guard bands are often stored as zeros or NaN."""
+        live = np.asarray(self.rows.any(axis=1))[self.row_at] & (self.row_at >= 0)
+        return np.flatnonzero(live.any(axis=(0, 1, 3)))
 
     def describe(self) -> dict[str, Any]:
         """Where the channels came from and what was done to them, ready for JSON."""
@@ -69,6 +83,11 @@ class ChannelSet:
             f"Channels from {self.variable} ({axes}) in {self.file}: {facts['normalization']}; the "
             f"file's mean gain is {self.file_gain_db:.1f} dB. Rows dropped for NaN: {self.dropped}."
         )
+        for n, axis in zip(self.shape, self.axes, strict=True):
+            if n > 1 and axis == PATHS:
+                note += f" The {n} paths are summed, which gives the channel at the carrier."
+            elif n > 1 and axis not in AXIS_WORDS.values():
+                note += f" A trial has one index of {axis or 'the unnamed axis'}."
         if facts["all_zero"]:
             note += (
                 f" Rows that are all zero: {facts['all_zero']}. They are drawn, as users with no "
@@ -78,13 +97,53 @@ class ChannelSet:
 
     def draw(self, trials: int, users: int, rng: np.random.Generator) -> Channel:
         """``[trials, M, K]``. Each trial takes one slice at random, and distinct users in it."""
-        if users > self.users:
-            raise InputError(
-                f"{self.file} holds {self.users} usable users, too few for K = {users}.",
-                f"Use {self.users} users or fewer, or check the order of the axes.",
-            )
+        self._check_users(users, self.users)
         first_row = np.cumsum(self.slice_rows) - self.slice_rows
         picks = np.empty((trials, users), int)
         for trial, part in enumerate(rng.choice(np.flatnonzero(self.slice_rows >= users), trials)):
             picks[trial] = first_row[part] + rng.choice(self.slice_rows[part], users, replace=False)
         return np.ascontiguousarray(self.rows[picks].mT)
+
+    def draw_band(
+        self, trials: int, users: int, subbands: int, rng: np.random.Generator
+    ) -> Channel:
+        """``[trials, F, M, K]``: as `draw`, but with the same users across the band."""
+        row_at = self.row_at.reshape(-1, *self.row_at.shape[2:])
+        subcarriers = self._spread(subbands)
+        whole = np.asarray((row_at >= 0)[:, subcarriers].all(axis=1))
+        counts = whole.sum(axis=-1)
+        self._check_users(users, int(counts.max()), " on every subcarrier")
+        picks = np.empty((trials, subbands, users), int)
+        for trial, part in enumerate(rng.choice(np.flatnonzero(counts >= users), trials)):
+            chosen = rng.choice(np.flatnonzero(whole[part]), users, replace=False)
+            picks[trial] = row_at[part][np.ix_(subcarriers, chosen)]
+        return np.ascontiguousarray(self.rows[picks].mT)
+
+    def play(self, steps: range, users: int, subbands: int) -> Channel:
+        """``[steps, F, M, K]``: the time axis in order, starting over at its end.
+
+        The users are the first K of those with the fewest gaps. A time that lacks one is skipped.
+        """
+        row_at, subcarriers = self.row_at[0], self._spread(subbands)
+        whole = np.asarray((row_at >= 0)[:, subcarriers].all(axis=1))
+        self._check_users(users, int(whole.sum(axis=-1).max()))
+        chosen = np.sort(np.argsort(-whole.sum(axis=0), kind="stable")[:users])
+        times = np.flatnonzero(whole[:, chosen].all(axis=1))
+        if not len(times):
+            raise InputError(
+                f"{self.file} has no time at which users {chosen.tolist()} all have a channel.",
+                "Use fewer users, or do not play the file in order.",
+            )
+        picks = row_at[np.ix_(times[np.array(steps) % len(times)], subcarriers, chosen)]
+        return np.ascontiguousarray(self.rows[picks].mT)
+
+    def _spread(self, subbands: int) -> Index:
+        """The subcarrier in the middle of each of F equal parts of the band."""
+        return self.band[(2 * np.arange(subbands) + 1) * len(self.band) // (2 * subbands)]
+
+    def _check_users(self, users: int, usable: int, where: str = "") -> None:
+        if users > usable:
+            raise InputError(
+                f"{self.file} holds {usable} usable users{where}, too few for K = {users}.",
+                f"Use {usable} users or fewer, or check the order of the axes.",
+            )

@@ -3,43 +3,63 @@
 import hashlib
 from collections.abc import Sequence
 from math import prod
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from testbed import units
-from testbed.arrays import Complex, Mask
+from testbed.arrays import Complex, Index, Mask
 from testbed.errors import InputError
 from testbed.limits import MAX_CHANNEL_FILE_BYTES
-from testbed.study.channel_files.axes import PARTS, arrange, parse_axes, settle_axes
+from testbed.study.channel_files.axes import Axes, arrange, length, parse_axes, settle_axes
 from testbed.study.channel_files.channel_set import ChannelSet
-from testbed.study.channel_files.formats import damage_reported, open_variables
-from testbed.study.channel_files.variables import Variable, choose
+from testbed.study.channel_files.choice import choose
+from testbed.study.channel_files.formats import damage_reported, named_in_errors, open_variables
+from testbed.study.channel_files.variables import Variable, in_memory
+from testbed.study.channel_files.words import ANTENNAS, BAND, PARTS, POLAR, TIME, USERS
 
 DEFAULT_GAIN_DB = -68.0
 """About 2 dB above the mean gain of the paper's model with Table I."""
 
 _GAIN_RANGE_DB = 300
+_ARRAY_AXES = {
+    2: (ANTENNAS, USERS),
+    3: ("draws", ANTENNAS, USERS),
+    4: ("draws", BAND, ANTENNAS, USERS),
+}
+"""Of an array in memory, by their number: the order that channels have everywhere else."""
 
 
 def load_channels(
-    path: str | Path,
+    path: str | PathLike[str] | ArrayLike,
     variable: str | None = None,
     axes: str | Sequence[str] | None = None,
     gain_db: float | str | None = None,
 ) -> ChannelSet:
-    """Read the channels in a ``.npy``, ``.npz``, MATLAB, HDF5 or NetCDF file.
+    """Read the channels in a ``.npy``, ``.npz``, MATLAB, HDF5 or NetCDF file, or a folder.
 
     ``variable`` is a name, or ``"REAL,IMAG"``; it may be left out if only one can be meant.
     ``axes`` names each axis, as in ``"users,subcarrier,antennas"``; it may be left out if the
     file names them. One factor scales all channels to a mean ``|h|²`` of ``gain_db``, by default
     −68 dB; ``"file"`` keeps the file's own scale.
+
+    ``path`` may be an array, which is ``[M, K]``, ``[draws, M, K]`` or ``[draws, F, M, K]`` unless
+    ``axes`` says otherwise.
+
+    >>> load_channels(np.ones((200, 32), complex), axes="users,antennas").antennas
+    32
     """
-    target_db = _target_db(gain_db)
-    try:
-        return _load(Path(path), variable, None if axes is None else parse_axes(axes), target_db)
-    except InputError as error:
-        raise InputError(f"{path}: {error.cause}", error.remedy) from error
+    target_db, given = _target_db(gain_db), None if axes is None else parse_axes(axes)
+    parts_axis = bool({PARTS, POLAR} & set(given or ()))
+    if isinstance(path, str | PathLike):
+        with named_in_errors(str(path)), open_variables(Path(path).expanduser()) as variables:
+            return _load(str(path), choose(variables, variable, parts_axis), given, target_db)
+    with named_in_errors("channels"):
+        array = choose([in_memory(path)], variable, parts_axis)
+        usual = None if array.dimensions else _ARRAY_AXES.get(len(array.shape))
+        return _load("memory", array, given or usual, target_db)
 
 
 def _target_db(gain_db: float | str | None) -> float | None:
@@ -57,17 +77,13 @@ def _target_db(gain_db: float | str | None) -> float | None:
     return level_db
 
 
-def _load(
-    path: Path, name: str | None, given: tuple[str, ...] | None, target_db: float | None
-) -> ChannelSet:
-    with open_variables(path.expanduser()) as variables:
-        variable = choose(variables, name, PARTS in (given or ()))
-        _check_size(variable)
-        axes = settle_axes(variable, given)
-        with damage_reported():
-            values = arrange(variable.read(), axes)
+def _load(file: str, variable: Variable, given: Axes | None, target_db: float | None) -> ChannelSet:
+    _check_size(variable)
+    axes = settle_axes(variable, given)
+    with damage_reported():
+        values, leading = arrange(variable.read(), axes)
     usable = _usable_rows(values)
-    rows, slice_rows = values[usable], usable.sum(axis=1)
+    rows, slice_rows = values[usable], usable.sum(axis=-1).ravel()
     digest = hashlib.sha256(slice_rows.astype("<i8").tobytes())
     digest.update(rows.data)
     file_gain_db = _mean_gain_db(rows)
@@ -75,7 +91,7 @@ def _load(
     rows *= 10 ** ((gain_db - file_gain_db) / 20)
     rows.flags.writeable = False
     return ChannelSet(
-        file=str(path),
+        file=file,
         variable=variable.name,
         axes=axes,
         shape=variable.shape,
@@ -85,7 +101,16 @@ def _load(
         sha256=digest.hexdigest(),
         rows=rows,
         slice_rows=slice_rows,
+        row_at=_row_numbers(usable, leading),
     )
+
+
+def _row_numbers(usable: Mask, leading: Axes) -> Index:
+    """`ChannelSet.row_at`, from ``[*leading, users]``."""
+    numbers = np.where(usable, usable.cumsum().reshape(usable.shape) - 1, -1)
+    order = np.argsort([{TIME: 1, BAND: 2}.get(axis, 0) for axis in leading], kind="stable")
+    times, band = (length(usable.shape[:-1], leading, name) for name in (TIME, BAND))
+    return numbers.transpose(*order, -1).reshape(-1, times, band, usable.shape[-1])
 
 
 def _check_size(variable: Variable) -> None:
@@ -104,7 +129,7 @@ def _usable_rows(values: Complex) -> Mask:
     finite = np.isfinite(values)
     usable = np.asarray(finite.all(axis=-1))
     if not usable.any():
-        dead = np.flatnonzero(~finite.any(axis=(0, 1)))
+        dead = np.flatnonzero(~finite.reshape(-1, values.shape[-1]).any(axis=0))
         where = (
             f" Antennas with no value at all, from 0: {dead[:10].tolist()}." if len(dead) else ""
         )

@@ -1,4 +1,4 @@
-"""The numeric arrays of a level 5 MAT-file (``save -v6`` and ``-v7``), also inside structs.
+"""The numeric arrays of a level 5 MAT-file (``save -v6`` and ``-v7``), also in cells and structs.
 
 SciPy's reader is not used: one damaged tag crashes the interpreter, and it cannot tell a struct's
 size, or whether an array is complex, before loading it.
@@ -16,14 +16,14 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.study.channel_files.variables import Variable, join_parts
+from testbed.study.channel_files.variables import Variable, cell_name, join_parts
 
 _HEADER_BYTES = 128
 _CHUNK_BYTES = 2**20
 _MATRIX, _COMPRESSED = 14, 15
-_STRUCT, _OPAQUE, _NUMERIC = 2, 17, range(6, 16)
+_CELL, _STRUCT, _OPAQUE, _NUMERIC = 1, 2, 17, range(6, 16)
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
-_OTHER_CLASSES = {1: "cell array", 2: "struct array", 3: "objects", 4: "text", 5: "sparse"}
+_OTHER_CLASSES = {3: "objects", 4: "text", 5: "sparse"}
 _DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _DTYPES |= {12: "i8", 13: "u8"}
 
@@ -44,8 +44,11 @@ class _Stream:
 
     def __init__(self, place: _Place) -> None:
         self.place = place
+        self.rewind()
+
+    def rewind(self) -> None:
         self.position = 0
-        self._offset = place.start
+        self._offset = self.place.start
         self._inflater = zlib.decompressobj()
 
     def read(self, count: int) -> bytes:
@@ -105,55 +108,77 @@ def recognizes(head: bytes) -> bool:
     return head[124:_HEADER_BYTES] in (b"\x00\x01IM", b"\x01\x00MI")
 
 
-def list_variables(file: IO[bytes]) -> list[Variable]:
-    """Every variable. A field of a struct is called ``struct/field``, as in a 7.3 file."""
+def list_variables(file: IO[bytes]) -> Iterator[Variable]:
+    """Every array. One inside a cell or a struct is called as in ``data{1}/user{3}/channel``."""
     order = "<" if file.read(_HEADER_BYTES).endswith(b"IM") else ">"
     start, file_end = _HEADER_BYTES, file.seek(0, io.SEEK_END)
-    variables: list[Variable] = []
     while start < file_end:
         file.seek(start)
         kind, size = struct.unpack(f"{order}II", file.read(8))
         end, compressed = start + 8 + size, kind == _COMPRESSED
         if end > file_end:
             raise EOFError("a variable ends early")
-        variables += _matrix(_Stream(_Place(file, order, start + 8 * compressed, end, compressed)))
+        stream = _Stream(_Place(file, order, start + 8 * compressed, end, compressed))
+        yield from (variable for variable in _matrix(stream) if variable.name)
         start = end
-    return [variable for variable in variables if variable.name]
 
 
-def _matrix(stream: _Stream, field: str | None = None) -> Iterator[Variable]:
+def _matrix(stream: _Stream, path: str | None = None) -> Iterator[Variable]:
+    """The arrays in the next element, which is at the top level if it has no ``path``."""
     kind, size = stream.tag()
     if kind != _MATRIX:
         raise ValueError("a tag is not valid")
     if size == 0:
+        yield Variable(path or "", (0, 0), "real", partial(np.empty, (0, 0)))
         return
     end = stream.position + size
     flags = int(stream.numbers()[0])
     matlab_class = flags & 0xFF
     shape = () if matlab_class == _OPAQUE else tuple(stream.numbers().tolist())
     own_name = stream.text().decode(errors="replace")
-    name = field or own_name
-    if matlab_class == _STRUCT and prod(shape) == 1:
-        width, names = int(stream.numbers()[0]), stream.text()
-        for first in range(0, len(names), max(width, 1)):
-            child = names[first : first + width].partition(b"\0")[0].decode(errors="replace")
-            yield from _matrix(stream, f"{name}/{child}")
+    name = path or own_name
+    if name and matlab_class in (_CELL, _STRUCT):
+        for child in _children(stream, name, shape, matlab_class):
+            yield from _matrix(stream, child)
+        if path is None:
+            stream.verify()
     else:
-        read = partial(_read, stream.place, stream.position, shape, bool(flags & _COMPLEX_FLAG))
+        read = partial(_read, stream, stream.position, shape, flags, verify=path is None)
         yield Variable(name, shape, _kind(flags), read)
-    if field is not None:
+    if path is not None:
         stream.skip_to(end)
 
 
+def _children(
+    stream: _Stream, name: str, shape: tuple[int, ...], matlab_class: int
+) -> Iterator[str]:
+    """The names of the elements that follow."""
+    fields = [""]
+    if matlab_class == _STRUCT:
+        width, packed = max(int(stream.numbers()[0]), 1), stream.text()
+        names = (packed[i : i + width].partition(b"\0")[0] for i in range(0, len(packed), width))
+        fields = [f"/{field.decode(errors='replace')}" for field in names]
+    lone_struct = matlab_class == _STRUCT and prod(shape) == 1
+    for position in range(prod(shape) if fields else 0):
+        element = name if lone_struct else cell_name(name, shape, position)
+        yield from (element + field for field in fields)
+
+
 def _kind(flags: int) -> str:
-    if flags & 0xFF in _NUMERIC and not flags & _LOGICAL_FLAG:
-        return "complex" if flags & _COMPLEX_FLAG else "real"
-    return _OTHER_CLASSES.get(flags & 0xFF, "not numbers")
+    if flags & 0xFF not in _NUMERIC:
+        return _OTHER_CLASSES.get(flags & 0xFF, "not numbers")
+    return "logical" if flags & _LOGICAL_FLAG else "complex" if flags & _COMPLEX_FLAG else "real"
 
 
-def _read(place: _Place, position: int, shape: tuple[int, ...], two_parts: bool) -> NDArray[Any]:
-    stream = _Stream(place)
+def _read(
+    stream: _Stream, position: int, shape: tuple[int, ...], flags: int, verify: bool
+) -> NDArray[Any]:
+    """The cells of one variable share its stream, so reading them in order inflates it once."""
+    if stream.position > position or verify:
+        stream.rewind()
     stream.skip_to(position)
-    parts = [stream.numbers(prod(shape)).reshape(shape, order="F") for _ in range(1 + two_parts)]
-    stream.verify()
-    return join_parts(*parts) if two_parts else parts[0]
+    count = 2 if flags & _COMPLEX_FLAG else 1
+    parts = [stream.numbers(prod(shape)).reshape(shape, order="F") for _ in range(count)]
+    if verify:
+        stream.verify()
+    return join_parts(*parts) if count == 2 else parts[0]

@@ -1,15 +1,15 @@
-"""What a file holds, and which of it is the channel."""
+"""An array in a file, as its index describes it."""
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import InputError
+from testbed.limits import MAX_CHANNEL_FILE_ARRAYS
 from testbed.names import printable
 
 _PART_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
@@ -23,11 +23,16 @@ class Variable:
     name: str
     shape: tuple[int, ...]
     kind: str
-    """``complex``, ``real``, or what else it is."""
+    """``complex``, ``real``, ``logical``, or what else it is."""
     read: Callable[[], NDArray[Any]]
     """The values as numbers, with NaN where the file marks one as missing."""
     dimensions: tuple[str, ...] = ()
     """The axes' names, if the file has them."""
+    unit: str = ""
+    stacked: int = 0
+    """How many leading axes count separate arrays of the file."""
+    uneven: tuple[int, ...] = ()
+    """The axes along which those arrays differ in length. The shorter are padded with NaN."""
 
     def __str__(self) -> str:
         names = self.dimensions or [""] * len(self.shape)
@@ -50,7 +55,7 @@ def kind_of(dtype: np.dtype[Any]) -> str:
         return "complex"
     if dtype.kind in "iuf":
         return "real"
-    return {"O": "objects", "S": "text", "U": "text"}.get(dtype.kind, "not numbers")
+    return {"b": "logical", "O": "objects", "S": "text", "U": "text"}.get(dtype.kind, "not numbers")
 
 
 def join_parts(real: NDArray[Any], imag: NDArray[Any]) -> NDArray[np.complex128]:
@@ -59,90 +64,43 @@ def join_parts(real: NDArray[Any], imag: NDArray[Any]) -> NDArray[np.complex128]
     return values
 
 
+def in_memory(given: Any) -> Variable:
+    """An array that a program passes in place of a file. An xarray keeps its axes' names."""
+    try:
+        array = np.ma.filled(given * 1.0, np.nan) if np.ma.isMA(given) else np.asarray(given)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            "it is neither a file's name nor an array.", "Give rows of equal length."
+        ) from error
+    dimensions = tuple(map(str, getattr(given, "dims", ())))
+    return Variable("the array", array.shape, kind_of(array.dtype), lambda: array, dimensions)
+
+
+def cell_name(name: str, shape: tuple[int, ...], position: int) -> str:
+    """An element of a MATLAB cell or struct array, which counts from 1, down the columns.
+
+    >>> cell_name("user", (1, 6), 2), cell_name("H", (2, 3), 1)
+    ('user{3}', 'H{2}{1}')
+    """
+    numbers = []
+    for size in [size for size in shape if size > 1] or [1]:
+        position, index = divmod(position, size)
+        numbers.append(f"{{{index + 1}}}")
+    return name + "".join(numbers)
+
+
+def within_limit(variables: Iterable[Variable]) -> list[Variable]:
+    listed = list(islice(variables, MAX_CHANNEL_FILE_ARRAYS + 1))
+    if len(listed) > MAX_CHANNEL_FILE_ARRAYS:
+        raise InputError(
+            f"it holds more than the limit of {MAX_CHANNEL_FILE_ARRAYS:,} separate arrays.",
+            "Save the channels as one array, or save fewer users.",
+        )
+    return listed
+
+
 def listing(variables: Sequence[Variable]) -> str:
     """The sentence that tells the user what there is to choose from, largest first."""
     shown = sorted(variables, key=lambda v: (v.kind != "complex", -len(v.shape)))[:_MOST_LISTED]
     more = f"; and {len(variables) - len(shown)} more" if len(variables) > len(shown) else ""
     return f"It holds: {'; '.join(map(str, shown)) or 'nothing'}{more}."
-
-
-def choose(variables: Sequence[Variable], name: str | None, parts_axis: bool) -> Variable:
-    """The variable called ``name``, the pair ``REAL,IMAG``, or the only one that can be meant.
-
-    ``parts_axis`` says that the user named an axis of real and imaginary parts.
-    """
-    chosen = _only(variables, parts_axis) if name is None else _named(variables, name)
-    if chosen.kind == "objects":
-        raise InputError(
-            f"{chosen} holds objects, which are never loaded: that could run code.",
-            "Save the channels as one array of numbers.",
-        )
-    if chosen.kind not in ("real", "complex") or len(chosen.shape) < 2 or 0 in chosen.shape:
-        raise InputError(
-            f"{chosen} is not an array of numbers over users and antennas. {listing(variables)}",
-            "Name another with --variable, or save the channels as a variable of their own.",
-        )
-    return chosen
-
-
-def _named(variables: Sequence[Variable], name: str) -> Variable:
-    known = {variable.name: variable for variable in variables}
-    names = [name] if name in known else [part.strip().lstrip("/") for part in name.split(",")]
-    for part in names:
-        if part not in known:
-            folded = {key.lower(): key for key in known}
-            near = get_close_matches(part.lower(), folded, n=1)
-            raise InputError(
-                f"there is no variable {part!r:.80}. {listing(variables)}",
-                f"Did you mean {folded[near[0]]!r}?" if near else "Name one with --variable.",
-            )
-    found = [known[part] for part in names]
-    if len(found) == 1:
-        return found[0]
-    if len(found) > 2 or not _can_pair(*found):
-        raise InputError(
-            f"{' and '.join(map(str, found))} are not one real and one imaginary part.",
-            "Name one complex variable, or two real ones of the same shape as REAL,IMAG.",
-        )
-    return _pair(*found)
-
-
-def _only(variables: Sequence[Variable], parts_axis: bool) -> Variable:
-    if len(variables) == 1:
-        return variables[0]
-    arrays = [v for v in variables if len(v.shape) > 1 and max(v.shape) > 1]
-    real = [v for v in arrays if v.kind == "real"]
-    split = [v for v in real if len(v.shape) > 2 and 2 in v.shape]
-    whole = [v for v in arrays if v.kind == "complex"] + _pairs_by_name(real)
-    candidates = (split or whole) if parts_axis else (whole or split)
-    if len(candidates) != 1:
-        raise InputError(
-            f"it is not clear which variable is the channel. {listing(variables)}",
-            "Name it with --variable NAME, or its two parts with --variable REAL,IMAG.",
-        )
-    return candidates[0]
-
-
-def _pairs_by_name(variables: Sequence[Variable]) -> list[Variable]:
-    """Such as ``H_re`` with ``H_im``, or ``csi/real`` with ``csi/imag``."""
-    known = {variable.name.lower(): variable for variable in variables}
-    partners = {
-        (name, name[: match.start()] + imag + name[match.end() :])
-        for name in known
-        for real, imag in (("real", "imag"), ("real", "imaginary"), ("re", "im"))
-        for match in re.finditer(real, name)
-    }
-    found = [(known[real], known[imag]) for real, imag in sorted(partners) if imag in known]
-    return [_pair(*parts) for parts in found if _can_pair(*parts)]
-
-
-def _can_pair(real: Variable, imag: Variable) -> bool:
-    alike = (real.shape, real.dimensions) == (imag.shape, imag.dimensions)
-    return alike and real is not imag and real.kind == imag.kind == "real"
-
-
-def _pair(real: Variable, imag: Variable) -> Variable:
-    def read() -> NDArray[Any]:
-        return join_parts(real.read(), imag.read())
-
-    return Variable(f"{real.name},{imag.name}", real.shape, "complex", read, real.dimensions)
