@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sim import datasheet, kernels
 from sim import impairments as sizes
-from sim import kernels
+from sim.filters import RX_CORNERS, TX_CORNERS, Filters, FirFilter
 from sim.impairments import Chains, GainPhase, Impairments, Reference
+from sim.link import Mixer
 from sim.models import Part
-from sim.scene import Emitter, Mixer, Receiver
-from sim.streams import Gains, Samples, Streams
-from sim.waveform import Cycle, Tone
+from sim.scene import Emitter, Receiver
+from sim.streams import Gains, Reals, Samples, Streams
+from sim.waveform import Cycle, Shaping, Tone
 
 
 @dataclass
@@ -24,6 +26,9 @@ class Direction:
     lo_on: bool = True
     lo_phase_rad: float = 0.0
     rate_hz: float = 30.72e6
+    bandwidth_hz: float | None = None
+    """The ``rf_bandwidth`` of its analogue filters. With None they are flat."""
+    fir: FirFilter | None = None
 
 
 class Chip:
@@ -40,7 +45,8 @@ class Chip:
         self.part = part
         self.channels = width = ports.stop - ports.start
         rx = Chains.draw(impairments, width, sizes.RX_DC_DBFS, streams.generator("rx"))
-        tx = Chains.draw(impairments, width, sizes.LO_LEAKAGE_DBC, streams.generator("tx"))
+        # The size of the carrier leak depends on the settings, so only its phase is drawn.
+        tx = Chains.draw(impairments, width, 0.0, streams.generator("tx"))
         self.rx = Direction(rx, [0.0] * width, [True] * width)
         self.tx = Direction(tx, [part.min_tx_gain_db] * width, [True] * width, lo_on=False)
         self.automatic_gain = [False] * width
@@ -82,8 +88,8 @@ class Chip:
         if samples is not None and samples.any():
             sent, chains = np.empty_like(samples), self.tx.chains
             for i in range(self.channels):
-                kernels.mix_down(sent[i], samples[i], 1 + 0j, chains.image[i], chains.offset[i])
-            cycle = Cycle(sent)
+                kernels.mix_down(sent[i], samples[i], 1 + 0j, chains.image[i], 0j)
+            cycle = Cycle(sent, self._shaping())
         self._cycle, self._start_s = cycle, start_s
 
     def tx_gains(self) -> Gains:
@@ -95,28 +101,38 @@ class Chip:
         """From √mW at each port to a sample, with the oscillator's phase as ``−φ``."""
         gain_db = np.array(self.rx.gain_db)
         level = 10 ** ((gain_db - self.part.full_scale_dbm) / 20)
-        return np.asarray(level * self._gain_phase.at(gain_db) * self._rx_mixer().gain)
+        return np.asarray(level * self._gain_phase.at(gain_db) * self._rx_front_end())
+
+    def response(self, direction: Direction, frequency_hz: Reals) -> Gains:
+        """The gain of its filters and cables off the carrier, ``[frequencies, channels]``."""
+        filtered = self._filters(direction).response(frequency_hz, direction.rate_hz)
+        turns = np.outer(frequency_hz, direction.chains.cable_delay_s)
+        return np.asarray(filtered[:, None] * np.exp(-2j * np.pi * turns))
 
     def emitter(self) -> Emitter | None:
-        """What it sends now, if anything. A cycle has the oscillator's leakage in it already."""
-        leakage = self.tx.chains.offset
-        tones = self.tones
-        if self._cycle is None and leakage.any():
-            tones = (*tones, Tone(0.0, leakage))
-        gain = self.tx_gains()
-        if not gain.any() or not (tones or self._cycle):
+        """What it sends now, if anything."""
+        tx, gain, cycle, tones = self.tx, self.tx_gains(), self._cycle, self.tones
+        if cycle and cycle.shaping != self._shaping():
+            cycle = Cycle(cycle.samples, self._shaping())
+        if tx.chains.offset.any():
+            leak_dbc = datasheet.carrier_leak_dbc(tx.lo_hz, np.array(tx.gain_db))
+            tones = (*tones, Tone(0.0, tx.chains.offset * 10 ** (leak_dbc / 20)))
+        noise_per_hz = datasheet.tx_noise_per_hz(tx.lo_hz) * self._impairments.transmit_noise
+        if not gain.any() or not (tones or cycle or noise_per_hz):
             return None
-        return Emitter(self._mixer(self.tx, gain), self._cycle, self._start_s, tones)
+        mixer = self._mixer(tx, gain, datasheet.TX_ISOLATION_DB)
+        return Emitter(mixer, cycle, self._start_s, tones, noise_per_hz)
 
     def receiver(self) -> Receiver:
         return Receiver(
-            self._rx_mixer(),
+            self._mixer(self.rx, self._rx_front_end(), datasheet.rx_isolation_db(self.rx.lo_hz)),
             self.rx.chains,
             self._gain_phase,
             np.array(self.rx.gain_db, float),
             tuple(self.automatic_gain),
             self.rx_gain_range_db,
             self.part.full_scale_dbm,
+            self._impairments.noise_figure_rise,
         )
 
     def _sharing(self, direction: Direction) -> tuple[Direction, ...]:
@@ -126,11 +142,30 @@ class Chip:
         on = np.array(direction.powered) & direction.lo_on & self.enabled
         return np.asarray(direction.chains.gain * on)
 
-    def _rx_mixer(self) -> Mixer:
-        return self._mixer(self.rx, self._through(self.rx) * np.exp(-1j * self.rx.lo_phase_rad))
+    def _rx_front_end(self) -> Gains:
+        return np.asarray(self._through(self.rx) * np.exp(-1j * self.rx.lo_phase_rad))
 
-    def _mixer(self, direction: Direction, gain: Gains) -> Mixer:
-        lo_hz, rate_hz = direction.lo_hz, direction.rate_hz
-        jitter_rad = sizes.JITTER_RAD_PER_HZ * lo_hz * self._impairments.phase_noise
-        delay_s = self.skew_samples / rate_hz
-        return Mixer(self._ports, gain, lo_hz, rate_hz, self._reference, jitter_rad, delay_s)
+    def _filters(self, direction: Direction) -> Filters:
+        corners_hz: tuple[float, ...] = ()
+        if direction.bandwidth_hz and self._impairments.analogue_filters:
+            corners = RX_CORNERS if direction is self.rx else TX_CORNERS
+            corners_hz = tuple(corner * direction.bandwidth_hz / 2 for corner in corners)
+        return Filters(corners_hz, direction.fir if self._impairments.fir_filters else None)
+
+    def _shaping(self) -> Shaping:
+        compression = datasheet.compression(self.tx.lo_hz) * self._impairments.compression
+        return Shaping(self._filters(self.tx), self.tx.rate_hz, compression)
+
+    def _mixer(self, direction: Direction, gain: Gains, isolation_db: float) -> Mixer:
+        coupling = np.eye(self.channels) + direction.chains.coupling * 10 ** (-isolation_db / 20)
+        return Mixer(
+            ports=self._ports,
+            gain=coupling * gain,
+            cable_delays_s=direction.chains.cable_delay_s.copy(),
+            filters=self._filters(direction),
+            lo_hz=direction.lo_hz,
+            rate_hz=direction.rate_hz,
+            reference=self._reference,
+            jitter_rad=datasheet.phase_noise_rad(direction.lo_hz) * self._impairments.phase_noise,
+            delay_s=self.skew_samples / direction.rate_hz,
+        )

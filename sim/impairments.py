@@ -1,7 +1,7 @@
 """How a radio departs from the ideal: the switches, the sizes, and one radio's draw of them.
 
-"Quoted" sizes are those commonly given for the AD9361 data sheet at 2.4 GHz. They serve for the
-ADRV9009 too. "Assumed" sizes have no document behind them.
+The sizes that the AD9361 data sheet gives by carrier are in `sim.datasheet`. "Quoted" sizes are
+those commonly given for that chip. "Assumed" sizes have no document behind them.
 """
 
 from dataclasses import dataclass, fields
@@ -10,21 +10,18 @@ import numpy as np
 
 from sim.streams import Gains, Reals, Streams, random_phasors
 
+THERMAL_DBM_PER_HZ = -174.0
 FULL_POWER_DBM = 7.0
 """A full-scale tone at 0 dB of transmit gain. Assumed, as reported for the Pluto."""
 REFERENCE_PPM = 25.0
 """The Pluto's oscillator, from Analog Devices' page 'Why "Pluto"'."""
 ALLAN_DEVIATION = 1e-10
 """The flicker floor of a reference. Assumed, as for a temperature-compensated crystal."""
-JITTER_RAD_PER_HZ = float(np.radians(0.37)) / 2.4e9
-"""Integrated phase noise of 0.37° rms. Quoted; assumed to grow with the carrier."""
 LOOP_BANDWIDTH_HZ = 200e3
-"""The corner of that noise. Assumed."""
+"""The corner of a synthesizer's phase noise. Assumed."""
 QUADRATURE_GAIN_ERROR = 0.002
 QUADRATURE_PHASE_ERROR_DEG = 0.2
 """Both quoted for the receiver, and assumed for the transmitter."""
-LO_LEAKAGE_DBC = -50.0
-"""Quoted. Taken against a full-scale tone, so a weaker signal has relatively more."""
 RX_DC_DBFS = -60.0
 """What the offset tracking leaves. Assumed."""
 CONVERTER_NOISE_STEPS = 0.45
@@ -35,10 +32,16 @@ GAIN_STEP_RMS_DEG = 1.0
 """The change in a receiver's phase for each dB of gain. Assumed."""
 LNA_BYPASS_DB = 34
 """A receiver's polarity flips below this gain. The flip is reported; the place is assumed."""
+CABLE_DELAY_S = (0.0, 5e-9)
+"""Of each port in each direction: cables that differ by up to a metre. Assumed."""
 LATENCY_S = (1e-3, 10e-3)
 """From a request to the start of its buffer, as reported for Plutos."""
 
 _TABLE_GAINS_DB = np.arange(-10, 74)
+_FILLING_INPUT_DBM = (-57.0, -37.0, -28.0, -16.0, -6.0, 24.0)
+_NOISE_FIGURE_DB = (3.0, 6.0, 16.0, 22.0, 31.0, 61.0)
+"""Inferred from Analog Devices' captures at 60, 40, 31, 19 and 9 dB of gain, and then dB for dB.
+The inputs are placed so that the noise bottoms out where theirs does: −64 dBFS at 20 MS/s."""
 _WANDER_HZ = 2.0 ** np.arange(-6, 6)
 _WANDER_STEP_S = 5e-4
 
@@ -57,6 +60,13 @@ class Impairments:
     start_times: bool = False
     iq_imbalance: bool = False
     dc_offset: bool = False
+    analogue_filters: bool = False
+    fir_filters: bool = False
+    cable_delays: bool = False
+    compression: bool = False
+    transmit_noise: bool = False
+    crosstalk: bool = False
+    noise_figure_rise: bool = False
 
     @classmethod
     def names(cls) -> list[str]:
@@ -65,6 +75,15 @@ class Impairments:
     @classmethod
     def typical(cls) -> "Impairments":
         return cls(**dict.fromkeys(cls.names(), True))
+
+
+def late_stage_noise_mw_per_hz(filling_input_dbm: Reals) -> Reals:
+    """The noise that a receiver gains as its gain falls, referred to its input.
+
+    The gain is given as the input that fills the converter, so that one curve serves every chip.
+    """
+    factor = 10 ** (np.interp(filling_input_dbm, _FILLING_INPUT_DBM, _NOISE_FIGURE_DB) / 10)
+    return np.asarray((factor - 10 ** (_NOISE_FIGURE_DB[0] / 10)) * 10 ** (THERMAL_DBM_PER_HZ / 10))
 
 
 @dataclass(frozen=True)
@@ -105,6 +124,9 @@ class Chains:
     gain: Gains
     image: Gains
     offset: Gains
+    coupling: Gains
+    """The phase with which each channel leaks into the other's port. Zero on the diagonal."""
+    cable_delay_s: Reals
 
     @classmethod
     def draw(
@@ -116,10 +138,13 @@ class Chains:
         skew = np.radians(QUADRATURE_PHASE_ERROR_DEG)
         image = (signs[0] * QUADRATURE_GAIN_ERROR + 1j * signs[1] * skew) / 2
         offset = 10 ** (offset_db / 20) * random_phasors(rng, channels)
+        coupling = random_phasors(rng, (channels, channels)) * (1 - np.eye(channels))
         return cls(
             gain * phase if impairments.chain_mismatch else np.ones(channels, complex),
             image * impairments.iq_imbalance,
             offset * impairments.dc_offset,
+            coupling * impairments.crosstalk,
+            rng.uniform(*CABLE_DELAY_S, channels) * impairments.cable_delays,
         )
 
 

@@ -14,7 +14,7 @@ from sim.streams import Samples
 Floats = NDArray[np.float32]
 
 STRIDE = 128
-"""Slow changes, of the channel and of the references, are held for this many samples."""
+"""The slow wander of the references is held for this many samples."""
 TAPS = 10
 OVERSAMPLING = 2
 _FRACTION_BITS = 14
@@ -62,25 +62,56 @@ def _look_up(out: Floats, table: Floats, index: NDArray[np.uint16]) -> None:
         out[i] = table[index[i]]
 
 
-@_compiled("c8[:, ::1], f4[:, ::1], f4[:, ::1], f8, f8, c8[:, :, ::1], c8[::1], f4[::1]")
+@_compiled("c8[:, ::1], c8[:, ::1], c8[:, :, ::1], i8, i8, i8")
+def filter_bins(
+    out: Samples, spectrum: Samples, gains: Samples, first: int, count: int, hop: int
+) -> None:
+    """Add ``Σ gains · spectrum`` over the senders, in ``count`` bins from bin ``first`` on.
+
+    ``gains`` is ``[outputs, senders, knots]``, with a knot every ``hop`` bins and straight lines
+    between them. Negative bins count from the end, as in an FFT.
+    """
+    for output in range(len(out)):
+        for sender in range(len(spectrum)):
+            target, sent, knots = out[output], spectrum[sender], gains[output, sender]
+            for knot in range(len(knots) - 1):
+                start = first + knot * hop
+                slope = (knots[knot + 1] - knots[knot]) * np.float32(1 / hop)
+                for i in range(min(hop, first + count - start)):
+                    target[start + i] += (knots[knot] + slope * np.float32(i)) * sent[start + i]
+
+
+def interleaved(signal: Samples) -> Floats:
+    """One period of one or two channels as rows of I0 Q0 I1 Q1, wrapped round by `TAPS` rows."""
+    period, before = signal.shape[1], TAPS // 2 - 1
+    table = np.zeros((period + TAPS, 2), np.complex64)
+    for column, channel in enumerate(signal):
+        table[before : before + period, column] = channel
+    table[:before] = table[period : period + before]
+    table[before + period :] = table[before:TAPS]
+    return table.view(np.float32)
+
+
+@_compiled("c8[:, ::1], f4[:, ::1], f4[:, ::1], f8, f8, f4[::1], c8[::1], c8[::1], f4[::1]")
 def add_cycle(
     out: Samples,
     table: Floats,
     taps: Floats,
     position: float,
     step: float,
-    mix: Samples,
+    weights: Floats,
+    carrier: Samples,
     ramp: Samples,
     jitter_rad: Floats,
 ) -> None:
-    """Add a repeating two-channel signal, read from ``position`` in steps of ``step``.
+    """Add the repeating signal of an `interleaved` table, read from ``position`` in ``step``s.
 
-    ``table`` is one period as rows of I0 Q0 I1 Q1, wrapped round by `TAPS` rows. ``mix`` is
-    ``[strides, outputs, 2]``, and ``ramp`` is the carrier's turn within a stride.
+    ``weights`` scales it, in straight lines between the strides' ends. ``carrier`` turns it at
+    the start of each stride, and ``ramp`` within one.
     """
     period = len(table) - TAPS
     signal = np.empty((2, STRIDE), np.complex64)
-    for stride in range(len(mix)):
+    for stride in range(len(carrier)):
         first = stride * STRIDE
         for i in range(STRIDE):
             while position >= period:
@@ -95,15 +126,15 @@ def add_cycle(
                 q0 += weight * table[at, 1]
                 i1 += weight * table[at, 2]
                 q1 += weight * table[at, 3]
-            angle = jitter_rad[first + i]
-            turn = ramp[i] * complex(np.float32(1) - np.float32(0.5) * angle * angle, angle)
-            signal[0, i] = complex(i0, q0) * turn
-            signal[1, i] = complex(i1, q1) * turn
+            signal[0, i], signal[1, i] = complex(i0, q0), complex(i1, q1)
+        slope = (weights[stride + 1] - weights[stride]) / np.float32(STRIDE)
+        angles = jitter_rad[first : first + STRIDE]
         for output in range(len(out)):
-            a, b = mix[stride, output, 0], mix[stride, output, 1]
             target = out[output, first : first + STRIDE]
             for i in range(STRIDE):
-                target[i] += a * signal[0, i] + b * signal[1, i]
+                size, angle = weights[stride] + slope * np.float32(i), angles[i]
+                turn = complex(size - size * np.float32(0.5) * angle * angle, size * angle)
+                target[i] += signal[output, i] * turn * ramp[i] * carrier[stride]
 
 
 @_compiled("c8[:, ::1], c8[:, ::1], c8[::1]")
@@ -115,6 +146,23 @@ def add_tone(out: Samples, mix: Samples, ramp: Samples) -> None:
             target = out[output, stride * STRIDE : (stride + 1) * STRIDE]
             for i in range(STRIDE):
                 target[i] += value * ramp[i]
+
+
+@_compiled("c8[::1], c8[::1], f8")
+def add_scaled(out: Samples, x: Samples, scale: float) -> None:
+    for i in range(len(out)):
+        out[i] += np.float32(scale) * x[i]
+
+
+@_compiled("c8[::1], f8")
+def compress(x: Samples, compression: float) -> None:
+    """``x · (1 − c·|x|²)`` in place, up to the top of that curve, where it saturates."""
+    c, top = np.float32(compression), np.float32(1 / (3 * compression))
+    for i in range(len(x)):
+        power = x[i].real * x[i].real + x[i].imag * x[i].imag
+        x[i] *= (
+            np.float32(1) - c * power if power < top else np.float32(2 / 3) * np.sqrt(top / power)
+        )
 
 
 @_compiled("f4[::1], f8, f8")

@@ -5,6 +5,14 @@ from dataclasses import dataclass
 MAX_BUFFER_BYTES = 16 * 2**20
 """The kernel's default ``max_block_size``."""
 BYTES_PER_SAMPLE = 4
+BOOT_BANDWIDTH_HZ = 18_000_000
+RX_BANDWIDTHS_HZ = (200_000, 56_000_000)
+TX_BANDWIDTHS_HZ = (200_000, 40_000_000)
+"""What an AD936x advertises for its analogue filters."""
+USB_BYTES_PER_S = 20e6
+"""A Pluto's. Its users report 17 to 25 MB/s."""
+ETHERNET_BYTES_PER_S = 60e6
+"""What iiod on a Zynq gets out of gigabit Ethernet."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +76,8 @@ class Model:
     tx_lo_range_hz: tuple[int, int] = (46_875_001, 6_000_000_000)
     max_rate_hz: int = 61_440_000
     max_bandwidth_hz: int = 56_000_000
+    host_bytes_per_s: float = ETHERNET_BYTES_PER_S
+    """The speed of its link to the controller."""
 
     @property
     def channels(self) -> int:
@@ -77,6 +87,11 @@ class Model:
     def max_samples(self) -> int:
         """The longest buffer with all channels on."""
         return MAX_BUFFER_BYTES // (BYTES_PER_SAMPLE * self.channels)
+
+    def nearest_bandwidth_hz(self, bandwidth_hz: float, receiving: bool) -> int:
+        """An AD936x clamps it in silence, an AD9363 to less than it advertises."""
+        low_hz, high_hz = RX_BANDWIDTHS_HZ if receiving else TX_BANDWIDTHS_HZ
+        return round(min(max(bandwidth_hz, low_hz), high_hz, self.max_bandwidth_hz))
 
 
 _AD9363_LO = (325_000_000, 3_800_000_000)
@@ -91,8 +106,16 @@ MODELS = {
         rx_lo_range_hz=_AD9363_LO,
         tx_lo_range_hz=_AD9363_LO,
         max_bandwidth_hz=20_000_000,
+        host_bytes_per_s=USB_BYTES_PER_S,
     ),
-    "pluto-2r2t": Model("PlutoSDR Rev.C (Z7010-AD9361)", AD936X, 1, 2, max_rate_hz=30_720_000),
+    "pluto-2r2t": Model(
+        "PlutoSDR Rev.C (Z7010-AD9361)",
+        AD936X,
+        1,
+        2,
+        max_rate_hz=30_720_000,
+        host_bytes_per_s=USB_BYTES_PER_S,
+    ),
     "ad9361": Model("AD-FMCOMMS3-EBZ", AD936X, 1, 2),
     "fmcomms5": Model("AD-FMCOMMS5-EBZ", AD936X, 2, 2, max_rate_hz=30_720_000),
     "adrv9009": Model("ADRV9009-W/PCBZ", ADRV9009, 1, 2, _ADRV9009_LO, _ADRV9009_LO),

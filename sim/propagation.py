@@ -1,10 +1,11 @@
-"""The physical channel between the array's ports and the users': flat, reciprocal and Rician."""
+"""The physical channel between the array's ports and the users': echoes, and how they move."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sim.channel import complex_normal
+from sim.rooms import CABLE, Room
 from sim.streams import Gains, Reals, random_phasors
 
 _SCATTERERS = 8
@@ -12,36 +13,63 @@ _SCATTERERS = 8
 
 @dataclass(frozen=True)
 class Propagation:
-    """A line of sight and some scattered paths for each pair, ``[array ports, user ports, paths]``.
+    """Rays that arrive at a few delays, ``[array ports, user ports, delays, rays]``.
 
-    In motion, each path turns at the Doppler frequency times the cosine of its angle.
+    The rays of one delay add up to a tap. At ``f`` from the carrier the response is
+    ``Σ tap · exp(−2πj f delay)``. In motion, each ray turns at the Doppler frequency times the
+    cosine of its angle.
     """
 
     paths: Gains
     cosines: Reals
     doppler_hz: float = 0.0
+    delays_s: Reals = field(default_factory=lambda: np.zeros(1))
 
     @classmethod
     def draw(
-        cls, shape: tuple[int, int], loss_db: float, k_factor_db: float, rng: np.random.Generator
+        cls,
+        shape: tuple[int, int],
+        loss_db: float,
+        k_factor_db: float,
+        rng: np.random.Generator,
+        room: Room = CABLE,
     ) -> "Propagation":
-        k = 10 ** (k_factor_db / 10)
-        direct = np.sqrt(k) * random_phasors(rng, (*shape, 1))
-        scattered = complex_normal(rng, (*shape, _SCATTERERS)) / np.sqrt(_SCATTERERS)
-        paths = np.concatenate((direct, scattered), axis=-1) / np.sqrt(k + 1)
-        return cls(paths * 10 ** (-loss_db / 20), random_phasors(rng, paths.shape).real)
+        """Independent taps for each pair of ports: the first Rician, and the others Rayleigh."""
+        taps = (*shape, len(room.delays_ns))
+        k = np.zeros((taps[-1], 1))
+        k[0] = 10 ** (k_factor_db / 10)
+        direct = np.sqrt(k) * random_phasors(rng, (*taps, 1))
+        scattered = complex_normal(rng, (*taps, _SCATTERERS)) / np.sqrt(_SCATTERERS)
+        paths = np.concatenate((direct, scattered), -1) * np.sqrt(room.shares[:, None] / (k + 1))
+        cosines = random_phasors(rng, paths.shape).real
+        return cls(paths * 10 ** (-loss_db / 20), cosines, delays_s=room.delays_s)
+
+    @classmethod
+    def of_taps(cls, taps: Gains, delays_s: Reals, rng: np.random.Generator) -> "Propagation":
+        """These taps at time zero, each a single ray from a random angle."""
+        paths = np.array(taps, complex)[..., None]
+        return cls(paths, random_phasors(rng, paths.shape).real, delays_s=delays_s)
 
     @classmethod
     def fixed(cls, c: Gains) -> "Propagation":
-        """Exactly the channel ``c``, ``[array ports, user ports]``."""
-        return cls(np.array(c, complex)[..., None], np.zeros((*np.shape(c), 1)))
+        """Exactly the flat channel ``c``, ``[array ports, user ports]``."""
+        return cls(np.array(c, complex)[..., None, None], np.zeros((*np.shape(c), 1, 1)))
+
+    def taps(self, time_s: Reals) -> Gains:
+        """The amplitude gain at each delay, ``[times, array ports, user ports, delays]``."""
+        if not self.doppler_hz:
+            return np.broadcast_to(self.paths.sum(axis=-1), (len(time_s), *self.paths.shape[:-1]))
+        turns = np.multiply.outer(self.doppler_hz * time_s, self.cosines)
+        return np.asarray((self.paths * np.exp(2j * np.pi * turns)).sum(axis=-1))
 
     def at(self, time_s: Reals) -> Gains:
-        """The amplitude gains, ``[times, array ports, user ports]``."""
-        if not self.doppler_hz:
-            return np.broadcast_to(self.paths.sum(axis=-1), (len(time_s), *self.paths.shape[:2]))
-        turns = self.doppler_hz * time_s[:, None, None, None] * self.cosines
-        return np.asarray((self.paths * np.exp(2j * np.pi * turns)).sum(axis=-1))
+        """The amplitude gains at the carrier, ``[times, array ports, user ports]``."""
+        return np.asarray(self.taps(time_s).sum(axis=-1))
+
+    def response(self, frequency_hz: Reals, time_s: float) -> Gains:
+        """The gains that far from the carrier, ``[frequencies, array ports, user ports]``."""
+        turns = np.exp(-2j * np.pi * np.outer(frequency_hz, self.delays_s))
+        return np.asarray(np.inner(turns, self.taps(np.array([time_s]))[0]))
 
     def between(self, rows: slice, columns: slice) -> "Propagation":
         return replace(self, paths=self.paths[rows, columns], cosines=self.cosines[rows, columns])

@@ -3,41 +3,20 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from sim import kernels
-from sim.impairments import LOOP_BANDWIDTH_HZ, Chains, GainPhase, Reference
+from sim.filters import on_fft_bins
+from sim.impairments import LOOP_BANDWIDTH_HZ, Chains, GainPhase, late_stage_noise_mw_per_hz
 from sim.kernels import STRIDE, Floats
+from sim.link import Link, Mixer
 from sim.propagation import Propagation
-from sim.streams import Gains, Reals, Samples
+from sim.streams import Reals, Samples
 from sim.waveform import Cycle, Tone
 
 _AGC_TARGET_DBFS = -12.0
 _NEGLIGIBLE = 1e-2
 """A tone this far under the noise in amplitude is left out."""
-
-
-@dataclass(frozen=True)
-class Mixer:
-    """One direction of one chip, between its samples and its antenna ports."""
-
-    ports: slice
-    """Among the ports of its side of the bench."""
-    gain: Gains
-    """Of each chain, with the oscillator's phase. Zero for a chain that is off."""
-    lo_hz: float
-    rate_hz: float
-    reference: Reference
-    jitter_rad: float
-    delay_s: float
-
-    @property
-    def true_rate_hz(self) -> float:
-        return self.rate_hz * (1 + self.reference.error)
-
-    def offset_from(self, other: "Mixer") -> float:
-        """How far this carrier truly lies above the other, in Hz."""
-        errors = self.lo_hz * self.reference.error - other.lo_hz * other.reference.error
-        return self.lo_hz - other.lo_hz + errors
 
 
 @dataclass(frozen=True)
@@ -48,6 +27,8 @@ class Emitter:
     cycle: Cycle | None
     start_s: float
     tones: tuple[Tone, ...]
+    noise_per_hz: float
+    """Against a full-scale tone."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +42,7 @@ class Receiver:
     automatic: tuple[bool, ...]
     gain_range_db: tuple[float, float]
     full_scale_dbm: float
+    noise_figure_rises: bool
 
 
 @dataclass(frozen=True)
@@ -80,82 +62,65 @@ class Scene:
     def render(self, start_s: float, count: int, rng: np.random.Generator) -> tuple[Samples, Reals]:
         """The converters' inputs, ``[channels, count]``, and the gain that each channel used."""
         padded = -(-count // STRIDE) * STRIDE
-        rate_hz = self.receivers[0].mixer.rate_hz
-        noise_rms = np.sqrt((self.noise_mw_per_hz * rate_hz + self.interference_mw) / 2)
+        first = self.receivers[0].mixer
         jitters = [
-            _jitter(e.mixer, rate_hz, padded, rng) if e.cycle else None for e in self.emitters
+            _jitter(e.mixer, first.rate_hz, padded, rng) if e.cycle else None for e in self.emitters
         ]
-        width = len(self.receivers[0].gain_db)
-        samples = np.empty((len(self.receivers), width, count), np.complex64)
+        samples = np.empty((len(self.receivers), len(first.gain), count), np.complex64)
         gains_db = []
         for receiver, out in zip(self.receivers, samples, strict=True):
-            # Signals are added in units of the noise, which then needs no pass of its own.
-            antenna = kernels.white_noise(2 * width * padded, rng).view(np.complex64)
-            antenna = antenna.reshape(width, padded)
-            mixer = receiver.mixer
-            own = _jitter(mixer, rate_hz, padded, rng) if any(e.cycle for e in self.emitters) else 0
-            times = start_s - mixer.delay_s + np.arange(0, padded, STRIDE) / mixer.true_rate_hz
-            for emitter, jitter in zip(self.emitters, jitters, strict=True):
-                link = _Link(emitter.mixer, mixer, self.propagation, times, noise_rms)
-                for tone in emitter.tones:
-                    link.add_tone(antenna, tone)
-                if emitter.cycle and jitter is not None:
-                    link.add_cycle(antenna, emitter.cycle, emitter.start_s, jitter - own)
-            gains_db.append(_amplify(receiver, antenna, noise_rms, out))
-            amplified_rms = noise_rms * 10 ** ((gains_db[-1] - receiver.full_scale_dbm) / 20)
-            _top_up_noise(out, amplified_rms, self.least_noise_rms, rng)
+            antenna = np.zeros((len(out), padded), np.complex64)
+            noise_mw = self._listen(receiver.mixer, antenna, start_s, jitters, rng)
+            gains_db.append(_chosen_gain_db(receiver, antenna, noise_mw))
+            self._amplify(receiver, antenna, noise_mw, gains_db[-1], out, rng)
         return samples.reshape(-1, count), np.concatenate(gains_db)
 
-
-@dataclass(frozen=True)
-class _Link:
-    """From one chip to another, over the strides that start at ``times``."""
-
-    tx: Mixer
-    rx: Mixer
-    propagation: Propagation
-    times: Reals
-    unit: float
-
-    def add_cycle(self, out: Samples, cycle: Cycle, start_s: float, jitter_rad: Floats) -> None:
-        offset_hz, half_band_hz = self.tx.offset_from(self.rx), self.rx.rate_hz / 2
-        table = cycle.table(
-            (-half_band_hz - offset_hz) / self.tx.rate_hz,
-            (half_band_hz - offset_hz) / self.tx.rate_hz,
+    def _listen(
+        self,
+        mixer: Mixer,
+        antenna: Samples,
+        start_s: float,
+        jitters: list[Floats | None],
+        rng: np.random.Generator,
+    ) -> Reals:
+        """Add every signal to ``antenna``, in √mW. Returns the noise that comes with them."""
+        width, count = antenna.shape
+        noise_mw = np.full(width, self.noise_mw_per_hz * mixer.rate_hz + self.interference_mw)
+        least_amplitude = _NEGLIGIBLE * np.sqrt(noise_mw[0] / 2)
+        times = start_s - mixer.delay_s + np.arange(0, count + 1, STRIDE) / mixer.true_rate_hz
+        own = (
+            _jitter(mixer, mixer.rate_hz, count, rng) if any(e.cycle for e in self.emitters) else 0
         )
-        if table is None:
-            return
-        period = len(table) - kernels.TAPS
-        cycles_per_s = self.tx.true_rate_hz / cycle.length
-        position = (self.times[0] - start_s - self.tx.delay_s) * cycles_per_s % 1 * period
-        step = cycles_per_s / self.rx.true_rate_hz * period
-        mix = np.zeros((len(self.times), len(out), 2), np.complex64)
-        mix[..., : len(self.tx.gain)] = self._gains() * self._carrier(offset_hz)[:, None, None]
-        taps, ramp = kernels.interpolator(), self._ramp(offset_hz)
-        kernels.add_cycle(out, table, taps, position, step, mix, ramp, jitter_rad)
+        for emitter, jitter in zip(self.emitters, jitters, strict=True):
+            link = Link(emitter.mixer, mixer, self.propagation, times)
+            for tone in emitter.tones:
+                link.add_tone(antenna, tone, least_amplitude)
+            if emitter.cycle and jitter is not None:
+                link.add_cycle(antenna, emitter.cycle, emitter.start_s, jitter - own)
+            noise_mw += link.full_scale_mw() * emitter.noise_per_hz * mixer.rate_hz
+        return noise_mw
 
-    def add_tone(self, out: Samples, tone: Tone) -> None:
-        offset_hz = self.tx.offset_from(self.rx) + tone.frequency_hz * (1 + self.tx.reference.error)
-        if abs(offset_hz) > self.rx.rate_hz / 2:
-            return
-        level = (self._gains() * tone.amplitude).sum(axis=-1)
-        if np.abs(level).max() > _NEGLIGIBLE:
-            mix = (level * self._carrier(offset_hz)[:, None]).astype(np.complex64, order="C")
-            kernels.add_tone(out, mix, self._ramp(offset_hz))
-
-    def _gains(self) -> Gains:
-        c = self.propagation.between(self.rx.ports, self.tx.ports).at(self.times)
-        return c * (self.rx.gain[:, None] * self.tx.gain / self.unit)
-
-    def _carrier(self, offset_hz: float) -> Gains:
-        turns = offset_hz * self.times
-        turns += self.tx.lo_hz * self.tx.reference.wander_s(self.times)
-        turns -= self.rx.lo_hz * self.rx.reference.wander_s(self.times)
-        return np.asarray(np.exp(2j * np.pi * (turns % 1)))
-
-    def _ramp(self, offset_hz: float) -> Samples:
-        turns = offset_hz / self.rx.true_rate_hz * np.arange(STRIDE)
-        return np.asarray(np.exp(2j * np.pi * turns), np.complex64)
+    def _amplify(
+        self,
+        receiver: Receiver,
+        antenna: Samples,
+        noise_mw: Reals,
+        gain_db: Reals,
+        out: Samples,
+        rng: np.random.Generator,
+    ) -> None:
+        mixer, chains = receiver.mixer, receiver.chains
+        fills_dbm = receiver.full_scale_dbm - gain_db
+        if receiver.noise_figure_rises:
+            noise_mw = noise_mw + late_stage_noise_mw_per_hz(fills_dbm) * mixer.rate_hz
+        noise, noise_rms = _filtered_noise(mixer, out.shape, rng), np.sqrt(noise_mw / 2)
+        gain = 10 ** (-fills_dbm / 20) * receiver.gain_phase.at(gain_db)
+        for i, row in enumerate(out):
+            kernels.add_scaled(antenna[i, : len(row)], noise[i], noise_rms[i])
+            kernels.mix_down(row, antenna[i], gain[i], chains.image[i], chains.offset[i])
+            if (lacking := self.least_noise_rms**2 - abs(gain[i] * noise_rms[i]) ** 2) > 0:
+                own = kernels.white_noise(2 * len(row), rng).view(np.complex64)
+                kernels.add_scaled(row, own, np.sqrt(lacking))
 
 
 def _jitter(mixer: Mixer, rate_hz: float, count: int, rng: np.random.Generator) -> Floats:
@@ -166,21 +131,20 @@ def _jitter(mixer: Mixer, rate_hz: float, count: int, rng: np.random.Generator) 
     return noise
 
 
-def _amplify(receiver: Receiver, antenna: Samples, unit: float, out: Samples) -> Reals:
-    scale = unit * 10 ** (-receiver.full_scale_dbm / 20)
-    gain_db = receiver.gain_db
-    if any(receiver.automatic):
-        level_db = 10 * np.log10(np.mean(np.abs(antenna) ** 2, axis=1) * scale**2)
-        wanted_db = np.clip(np.floor(_AGC_TARGET_DBFS - level_db), *receiver.gain_range_db)
-        gain_db = np.where(receiver.automatic, wanted_db, gain_db)
-    gain = scale * 10 ** (gain_db / 20) * receiver.gain_phase.at(gain_db)
-    chains = receiver.chains
-    for i in range(len(out)):
-        kernels.mix_down(out[i], antenna[i], gain[i], chains.image[i], chains.offset[i])
-    return gain_db
+def _chosen_gain_db(receiver: Receiver, antenna: Samples, noise_mw: Reals) -> Reals:
+    if not any(receiver.automatic):
+        return receiver.gain_db
+    level_dbm = 10 * np.log10(np.mean(np.abs(antenna) ** 2, axis=1) + noise_mw)
+    wanted_db = np.floor(_AGC_TARGET_DBFS + receiver.full_scale_dbm - level_dbm)
+    wanted_db = np.clip(wanted_db, *receiver.gain_range_db)
+    return np.where(receiver.automatic, wanted_db, receiver.gain_db)
 
 
-def _top_up_noise(out: Samples, rms: Reals, least_rms: float, rng: np.random.Generator) -> None:
-    for i in np.flatnonzero(rms < least_rms):
-        noise = kernels.white_noise(2 * out.shape[1], rng).view(np.complex64)
-        out[i] += np.float32(np.sqrt(least_rms**2 - rms[i] ** 2)) * noise
+def _filtered_noise(mixer: Mixer, shape: tuple[int, ...], rng: np.random.Generator) -> Samples:
+    """At least that much noise, of unit variance in I and in Q before the receiver's filters."""
+    width, count = shape[0], fft.next_fast_len(shape[1], real=True)
+    noise = kernels.white_noise(2 * width * count, rng).view(np.complex64).reshape(width, count)
+    if mixer.filters.flat:
+        return noise
+    noise *= on_fft_bins(mixer.filters, mixer.rate_hz, count)
+    return fft.ifft(noise, norm="ortho", overwrite_x=True)

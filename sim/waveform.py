@@ -1,12 +1,14 @@
 """What a chip sends: a cyclic buffer or tones, and the converters at either end."""
 
+import threading
 from dataclasses import dataclass
 from math import ceil, floor
 
 import numpy as np
 from scipy import fft
 
-from sim.kernels import OVERSAMPLING, TAPS, Floats
+from sim import kernels
+from sim.filters import Filters, on_fft_bins
 from sim.streams import Gains, Samples
 
 
@@ -18,40 +20,57 @@ class Tone:
     amplitude: Gains
 
 
+@dataclass(frozen=True)
+class Shaping:
+    """What a transmitter does to a buffer before its attenuator."""
+
+    filters: Filters
+    rate_hz: float
+    compression: float
+    """The ``c`` of ``y = x · (1 − c·|x|²)``."""
+
+
 class Cycle:
     """The band-limited signal that repeats a buffer of one or two channels, ``[channels, n]``."""
 
-    def __init__(self, samples: Samples) -> None:
+    def __init__(self, samples: Samples, shaping: Shaping) -> None:
         self.length = samples.shape[1]
-        self._spectrum = fft.fft(samples, norm="forward")
-        self._tables: dict[tuple[int, int], Floats] = {}
+        self.samples, self.shaping = samples, shaping
+        self._spectrum: Samples | None = None
+        self._lock = threading.Lock()
 
-    def table(self, low: float, high: float) -> Floats | None:
-        """One oversampled period of what lies from ``low`` to ``high`` cycles a sample.
+    @property
+    def spectrum(self) -> Samples:
+        """As it leaves the amplifier, in the FFT's order. The first to listen works it out."""
+        with self._lock:
+            if self._spectrum is None:
+                self._spectrum = self._shaped()
+            return self._spectrum
 
-        The cut is the receiver's anti-aliasing filter. None if nothing passes it.
-        """
+    def bins(self, low: float, high: float) -> range:
+        """Those from ``low`` to ``high`` cycles a sample, numbered from the carrier."""
         first = max(ceil(low * self.length), -(self.length // 2))
         last = min(floor(high * self.length), (self.length - 1) // 2)
-        if last < first:
-            return None
-        if (first, last) not in self._tables:
-            self._tables[first, last] = self._oversample(first, last)
-        return self._tables[first, last]
+        return range(first, last + 1)
 
-    def _oversample(self, first: int, last: int) -> Floats:
-        period = fft.next_fast_len(2 * OVERSAMPLING * max(-first, last, TAPS), real=True)
-        spectrum = np.zeros((len(self._spectrum), period), np.complex64)
-        for start, end in ((first, min(last + 1, 0)), (max(first, 0), last + 1)):
-            if start < end:
-                bins = slice(start, end or None)
-                spectrum[:, bins] = self._spectrum[:, bins]
-        signal = fft.ifft(spectrum, norm="forward", overwrite_x=True)
-        before = TAPS // 2 - 1
-        table = np.zeros((period + TAPS, 2), np.complex64)
-        for column, channel in enumerate(signal):
-            table[:, column] = np.pad(channel, (before, TAPS - before), mode="wrap")
-        return table.view(np.float32)
+    def _shaped(self) -> Samples:
+        spectrum, shaping = fft.fft(self.samples, norm="forward"), self.shaping
+        if not shaping.filters.flat:
+            spectrum *= on_fft_bins(shaping.filters, shaping.rate_hz, self.length)
+        return _compressed(spectrum, shaping.compression) if shaping.compression else spectrum
+
+
+def _compressed(spectrum: Samples, compression: float) -> Samples:
+    """The amplifier acts at twice the rate, so that what it spreads out of the band is lost."""
+    channels, count = spectrum.shape
+    upper = (count + 1) // 2
+    wide = np.zeros((channels, fft.next_fast_len(2 * count, real=True)), np.complex64)
+    lower = wide.shape[1] - (count - upper)
+    wide[:, :upper], wide[:, lower:] = spectrum[:, :upper], spectrum[:, upper:]
+    signal = fft.ifft(wide, norm="forward", overwrite_x=True)
+    kernels.compress(signal.reshape(-1), compression)
+    wide = fft.fft(signal, norm="forward", overwrite_x=True)
+    return np.concatenate((wide[:, :upper], wide[:, lower:]), axis=1)
 
 
 def quantize(samples: Samples, bits: int) -> None:

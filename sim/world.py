@@ -1,29 +1,36 @@
 """Radios on two sides of the air, in virtual time.
 
-Each radio has its own clock, which its captures advance. Starting a transmission brings the
-world's clock up to the latest of them, and no capture begins before the world's clock. So
-captures in parallel threads cannot change each other's samples.
+Each radio has its own clock, which its captures and their transfers advance. A buffer's transfer
+begins when all captures have ended, and no capture begins before all buffers are on air. So radios
+that capture, or transmit, in parallel threads cannot change each other's samples or times.
 """
 
 import threading
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sim.chip import Chip
-from sim.impairments import CONVERTER_NOISE_STEPS, LATENCY_S, Impairments, Reference
-from sim.models import Model
+from sim.impairments import (
+    CONVERTER_NOISE_STEPS,
+    LATENCY_S,
+    THERMAL_DBM_PER_HZ,
+    Impairments,
+    Reference,
+)
+from sim.models import BYTES_PER_SAMPLE, Model
 from sim.propagation import Propagation
+from sim.rooms import CABLE, Paths, Room
 from sim.scene import Scene
-from sim.streams import Gains, Samples, Streams
+from sim.streams import Gains, Reals, Samples, Streams, random_phasors
 from sim.waveform import clip, quantize
 
 Side = Literal["array", "user"]
-
-_THERMAL_DBM_PER_HZ = -174.0
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,10 @@ class Conditions:
     shared_reference: bool = False
     real_time: bool = False
     """A capture takes at least as long as its samples last."""
+    echoes: Room | Paths = CABLE
+    """Of a room, only the delays and their powers count here."""
+    separate_antennas: bool = False
+    """Each channel transmits and receives on two antennas, so the two directions differ."""
 
 
 class World:
@@ -54,6 +65,7 @@ class World:
         self.conditions = conditions
         self.time_s = 0.0
         self.radios: dict[str, Transceiver] = {}
+        self._waited_s = 0.0
         self._lock = threading.Lock()
         streams = Streams(seed).under("world")
         ports = {"array": 0, "user": 0}
@@ -63,35 +75,57 @@ class World:
             own = streams.under("radio", index)
             self.radios[spec.name] = Transceiver(self, spec, ports[spec.side], reference, own)
             ports[spec.side] += spec.model.channels
-        self.propagation = Propagation.draw(
-            (ports["array"], ports["user"]),
-            conditions.link_loss_db,
-            conditions.k_factor_db,
-            streams.generator("propagation"),
-        ).moving(conditions.doppler_hz, 0.0)
+        uplink, downlink = _draw_air((ports["array"], ports["user"]), conditions, streams)
+        self.propagation = uplink
+        self._downlink = downlink
+        self.set_doppler(conditions.doppler_hz)
+
+    @property
+    def downlink(self) -> Propagation:
+        """Like `propagation`, which is the uplink's, it has the array's ports first."""
+        return self._downlink or self.propagation
 
     @property
     def channel(self) -> Gains:
-        """The true ``c`` now, from port to port: ``[array channels, user channels]``."""
-        return np.array(self.propagation.at(np.array([self._latest_s()]))[0])
+        """The true ``c`` at the carrier now, from port to port: ``[array ports, user ports]``.
+
+        Setting it makes the air flat, still and reciprocal.
+        """
+        return np.array(self.response([0.0])[0])
 
     @channel.setter
     def channel(self, c: Gains) -> None:
-        self.propagation = Propagation.fixed(c)
+        self.propagation, self._downlink = Propagation.fixed(c), None
+
+    def response(
+        self, frequency_hz: ArrayLike, *, downlink: bool = False, time_s: float | None = None
+    ) -> Gains:
+        """The true air that far from the carrier, ``[frequencies, array ports, user ports]``."""
+        air = self.downlink if downlink else self.propagation
+        return air.response(_reals(frequency_hz), self._latest_s() if time_s is None else time_s)
 
     def displace(self, wavelengths: float) -> None:
         """Move the users at a stroke."""
-        self.propagation = self.propagation.displaced(wavelengths)
+        self._change_air(lambda air: air.displaced(wavelengths))
 
     def set_doppler(self, doppler_hz: float) -> None:
         """Keep the users moving, or stop them with 0."""
-        self.propagation = self.propagation.moving(doppler_hz, self.advance())
+        since_s = self.advance()
+        self._change_air(lambda air: air.moving(doppler_hz, since_s))
 
     def advance(self, seconds: float = 0.0) -> float:
-        """Let all captures end, and then some time pass. Returns the time."""
+        """Let all captures and transfers end, and then some time pass. Returns the time."""
         with self._lock:
-            self.time_s = self._latest_s() + seconds
+            self.time_s = self._waited_s = self._latest_s() + seconds
             return self.time_s
+
+    def idle_s(self) -> float:
+        """When the last capture had reached the controller, or the last wait ended."""
+        return max(self._waited_s, *(radio.delivered_s for radio in self.radios.values()))
+
+    def hold_captures(self, until_s: float) -> None:
+        with self._lock:
+            self.time_s = max(self.time_s, until_s)
 
     def scene(self, radio: "Transceiver") -> Scene:
         """What that radio hears now: the other side, and none of its own."""
@@ -102,14 +136,49 @@ class World:
             self.time_s,
             tuple(chip.receiver() for chip in radio.chips),
             tuple(emitter for emitter in emitters if emitter),
-            self.propagation if radio.side == "array" else self.propagation.reversed(),
-            10 ** ((_THERMAL_DBM_PER_HZ + self.conditions.noise_figure_db) / 10),
+            self.propagation if radio.side == "array" else self.downlink.reversed(),
+            10 ** ((THERMAL_DBM_PER_HZ + self.conditions.noise_figure_db) / 10),
             0.0 if interference_dbm is None else 10 ** (interference_dbm / 10),
             CONVERTER_NOISE_STEPS * 2 ** (1 - radio.model.part.bits) * radio.converter_noise,
         )
 
+    def _change_air(self, change: Callable[[Propagation], Propagation]) -> None:
+        self.propagation = change(self.propagation)
+        self._downlink = self._downlink and change(self._downlink)
+
     def _latest_s(self) -> float:
-        return max(self.time_s, *(radio.time_s for radio in self.radios.values()))
+        return max(self.time_s, self.idle_s())
+
+
+def _draw_air(
+    shape: tuple[int, int], conditions: Conditions, streams: Streams
+) -> tuple[Propagation, Propagation | None]:
+    """The uplink, and the downlink if it is another."""
+    echoes, loss_db, separate = (
+        conditions.echoes,
+        conditions.link_loss_db,
+        conditions.separate_antennas,
+    )
+    up, down = streams.generator("propagation"), streams.generator("downlink propagation")
+    if isinstance(echoes, Room):
+        draw = partial(Propagation.draw, shape, loss_db, conditions.k_factor_db, room=echoes)
+        return draw(up), draw(down) if separate else None
+    used = np.s_[: shape[0], : shape[1]]
+    gains = echoes.gains[used]
+    scale = 10 ** (-loss_db / 20) / np.sqrt(np.mean(np.sum(np.abs(gains) ** 2, axis=-1)))
+    uplink = Propagation.of_taps(scale * gains, echoes.delays_s, up)
+    if echoes.gains_dl is not None:
+        gains = echoes.gains_dl[used]
+    elif separate:
+        gains = gains * random_phasors(down, gains.shape)
+    else:
+        return uplink, None
+    downlink = Propagation.of_taps(scale * gains, echoes.delays_s, down)
+    return uplink, downlink if separate else replace(downlink, cosines=uplink.cosines)
+
+
+def _reals(values: ArrayLike) -> Reals:
+    return np.atleast_1d(np.asarray(values, float))
 
 
 class Transceiver:
@@ -125,6 +194,13 @@ class Transceiver:
         self.reference = reference
         self.streams = streams
         self.time_s = 0.0
+        """When its last capture ended."""
+        self.delivered_s = 0.0
+        """When that capture had reached the controller."""
+        self.transfer_s_per_sample = (
+            BYTES_PER_SAMPLE * spec.model.channels / spec.model.host_bytes_per_s
+        )
+        self._on_air_s = 0.0
         self.sending: Samples | None = None
         """The cyclic buffer on air."""
         self.interference_dbm: float | None = None
@@ -145,7 +221,7 @@ class Transceiver:
 
     def now_s(self) -> float:
         """The earliest that a capture asked for now could start."""
-        return max(self.time_s, self.world.time_s)
+        return max(self.delivered_s, self.world.time_s)
 
     def tx_gains(self) -> Gains:
         """The true gain of each transmit channel, from a sample to √mW."""
@@ -154,6 +230,16 @@ class Transceiver:
     def rx_gains(self) -> Gains:
         """The true gain of each receive channel, from √mW to a sample."""
         return np.concatenate([chip.rx_gains() for chip in self.chips])
+
+    def tx_response(self, frequency_hz: ArrayLike) -> Gains:
+        """`tx_gains` with filters and cables, off the carrier: ``[frequencies, channels]``."""
+        shapes = [chip.response(chip.tx, _reals(frequency_hz)) for chip in self.chips]
+        return np.asarray(self.tx_gains() * np.hstack(shapes))
+
+    def rx_response(self, frequency_hz: ArrayLike) -> Gains:
+        """`rx_gains` with filters and cables, off the carrier: ``[frequencies, channels]``."""
+        shapes = [chip.response(chip.rx, _reals(frequency_hz)) for chip in self.chips]
+        return np.asarray(self.rx_gains() * np.hstack(shapes))
 
     def drift(self, channel: int, *, tx: complex = 1, rx: complex = 1) -> None:
         """Multiply one channel's chains by these factors, as warming up would."""
@@ -167,12 +253,15 @@ class Transceiver:
             chip.relock()
 
     def transmit(self, samples: Samples) -> None:
-        """Repeat ``samples`` on all chips, from a moment that nobody chooses."""
+        """Repeat ``samples`` on all chips, from some moment after they have reached the board."""
         sent = np.array(self.tamper(samples) if self.tamper else samples, np.complex64, order="C")
         self._convert(sent)
-        start_s = self._start(self.world.advance(), self._tx_starts, self.chips[0].tx.rate_hz)
+        arrived_s = max(self.world.idle_s(), self._on_air_s)
+        arrived_s += sent.shape[1] * self.transfer_s_per_sample
+        self._on_air_s = self._start(arrived_s, self._tx_starts, self.chips[0].tx.rate_hz)
+        self.world.hold_captures(self._on_air_s)
         for chip, rows in zip(self.chips, np.split(sent, len(self.chips)), strict=True):
-            chip.play(rows, start_s)
+            chip.play(rows, self._on_air_s)
         self.sending = sent
 
     def stop(self) -> None:
@@ -187,8 +276,10 @@ class Transceiver:
         mixer = scene.receivers[0].mixer
         start_s = self.time_s
         if not contiguous:
-            start_s = self._start(max(start_s, scene.time_s), self._rx_starts, mixer.rate_hz)
+            asked_s = max(self.delivered_s, scene.time_s)
+            start_s = self._start(asked_s, self._rx_starts, mixer.rate_hz)
         self.time_s = start_s + count / mixer.true_rate_hz
+        self.delivered_s = max(self.delivered_s, self.time_s) + count * self.transfer_s_per_sample
         samples, gains_db = scene.render(start_s, count, self._noise)
         for chip, used_db in zip(self.chips, np.split(gains_db, len(self.chips)), strict=True):
             for channel in np.flatnonzero(chip.automatic_gain):

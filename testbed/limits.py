@@ -29,4 +29,9 @@ MAX_CHANNEL_FILE_ARRAYS = 1_000_000
 """Separate arrays in a channel file's cells, structs and groups, or in a folder."""
 MAX_MASK_VALUES = 2**24
 """Draws × M × K of a visibility mask."""
+MAX_PATHS = 4_096
+"""The echoes of each port pair in a ``sim.paths`` file."""
+MAX_PATHS_FILE_BYTES = 64 * 2**20
+"""Each of that file's arrays once loaded."""
+MAX_PATH_DELAY_S = 1e-3
 MAX_TELEMETRY_BYTES = 4 * 2**20

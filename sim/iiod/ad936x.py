@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from sim.chip import Chip, Direction
+from sim.filters import FirFilter
 from sim.iiod.attributes import (
     Attribute,
     Attributes,
@@ -22,6 +23,7 @@ from sim.iiod.context import Channel, Device
 from sim.iiod.cores import RxCore, TxCore, lane_attributes
 from sim.iiod.phy import ChipSync, Emission, Phy, Rig
 from sim.iiod.tones import ToneBank
+from sim.models import BOOT_BANDWIDTH_HZ, RX_BANDWIDTHS_HZ, TX_BANDWIDTHS_HZ
 
 _MIN_RATE_HZ = 25_000_000 // 12
 """Without the FIR: the slowest converter clock over the most that the fixed filters decimate."""
@@ -34,23 +36,36 @@ _TRACKED = ("bb_dc_offset", "rf_dc_offset", "quadrature")
 
 @dataclass(frozen=True)
 class Fir:
-    """What the driver takes from a filter file. The taps do not shape the emulated signal."""
+    """What the driver takes from a filter file."""
 
     taps: int = 0
     factor: int = 0
     rate_hz: int | None = None
+    tx: FirFilter | None = None
+    rx: FirFilter | None = None
+    bandwidths_hz: tuple[int, int] | None = None
+    """Transmit and receive. Like the rate, they are set when the filter is enabled."""
 
     @classmethod
     def parse(cls, text: str) -> "Fir":
         def found(pattern: str) -> list[str]:
             return re.findall(rf"^{pattern}[ \t\r]*$", text, re.MULTILINE | re.ASCII)
 
-        taps = len(found(r"[ \t]*-?\d+(?:[ \t]*,[ \t]*-?\d+)?"))
+        rows = [row.split(",") for row in found(r"[ \t]*-?\d{1,10}(?:[ \t]*,[ \t]*-?\d{1,10})?")]
+        taps = len(rows)
         rx, tx = (found(rf"{side} [123] GAIN -?\d+ {way} ([124])") for side, way in _FIR_LINES)
         if not (rx and tx and 0 < taps <= 128 and taps % 16 == 0):
             raise refusal(errno.EINVAL)
         rates = found(r"RRX(?: \d+){5} (\d{1,10})")
-        return cls(taps, int(rx[0]), int(rates[0]) if rates else None)
+        tx_hz, rx_hz = (found(rf"BW{side} (\d{{1,10}})") for side in ("TX", "RX"))
+        return cls(
+            taps,
+            int(rx[0]),
+            int(rates[0]) if rates else None,
+            FirFilter(tuple(int(row[0]) for row in rows), int(tx[0])),
+            FirFilter(tuple(int(row[-1]) for row in rows), int(rx[0])),
+            (int(tx_hz[0]), int(rx_hz[0])) if rates and tx_hz and rx_hz else None,
+        )
 
 
 class Ad936x(Phy):
@@ -65,6 +80,9 @@ class Ad936x(Phy):
         )
         self._state = "fdd"
         self._fir, self._fir_on = Fir(), False
+        self._apply_fir()
+        for direction in (chip.rx, chip.tx):
+            self._set_bandwidth(direction, BOOT_BANDWIDTH_HZ)
 
     def check_awake(self) -> None:
         if self._state == "sleep":
@@ -78,10 +96,10 @@ class Ad936x(Phy):
             "sampling_frequency": Attribute(self.rate(chip.rx).read, self._set_rate),
             "sampling_frequency_available": Attribute(lambda: span(*self._rates(self._fir_on))),
         }
-        rx = common | self._bandwidth(56_000_000) | selectable("rf_port_select", "A_BALANCED")
+        rx = common | self._bandwidth(chip.rx) | selectable("rf_port_select", "A_BALANCED")
         rx |= {f"{n}_tracking_en": stored("1", "0 1") for n in _TRACKED}
         rx["hardwaregain_available"] = Attribute(lambda: span(*chip.rx_gain_range_db))
-        tx = common | self._bandwidth(40_000_000) | selectable("rf_port_select", "A B")
+        tx = common | self._bandwidth(chip.tx) | selectable("rf_port_select", "A B")
         tx["hardwaregain_available"] = constant("[-89.750000 0.250000 0.000000]")
         channels = [
             Channel("altvoltage0", True, self._oscillator(chip.rx, model.rx_lo_range_hz), "RX_LO"),
@@ -130,19 +148,20 @@ class Ad936x(Phy):
             self._calibrated_hz = lo_hz
             self.rig.emit(Emission(self.name, lo_hz, "transmit quadrature calibration"))
 
-    def _bandwidth(self, advertised_hz: int) -> Attributes:
-        """It is clamped in silence, on an AD9363 to less than is advertised."""
-        value = stored("18000000")
-        highest_hz = min(advertised_hz, self.rig.radio.model.max_bandwidth_hz)
-
+    def _bandwidth(self, direction: Direction) -> Attributes:
         def write(text: str) -> None:
             self.check_awake()
-            value.write(f"{min(max(number(text, 0), 200_000), highest_hz):.0f}")
+            self._set_bandwidth(direction, number(text, 0))
 
+        advertised_hz = RX_BANDWIDTHS_HZ if direction is self.chip.rx else TX_BANDWIDTHS_HZ
         return {
-            "rf_bandwidth": Attribute(value.read, write),
-            "rf_bandwidth_available": constant(span(200_000, advertised_hz)),
+            "rf_bandwidth": Attribute(lambda: f"{direction.bandwidth_hz:.0f}", write),
+            "rf_bandwidth_available": constant(span(*advertised_hz)),
         }
+
+    def _set_bandwidth(self, direction: Direction, bandwidth_hz: float) -> None:
+        model, receiving = self.rig.radio.model, direction is self.chip.rx
+        direction.bandwidth_hz = model.nearest_bandwidth_hz(bandwidth_hz, receiving)
 
     def _set_state(self, text: str) -> None:
         self._state = choice(text, _STATES)
@@ -159,6 +178,10 @@ class Ad936x(Phy):
         if (on := flag(text)) and not self._fir.taps:
             raise refusal(errno.EINVAL)
         self._clock(self._fir.rate_hz if on and self._fir.rate_hz else self.chip.rx.rate_hz, on)
+        if on and self._fir.bandwidths_hz:
+            tx_hz, rx_hz = self._fir.bandwidths_hz
+            self._set_bandwidth(self.chip.tx, tx_hz)
+            self._set_bandwidth(self.chip.rx, rx_hz)
 
     def _clock(self, rate_hz: float, fir_on: bool) -> None:
         self.check_awake()
@@ -167,12 +190,18 @@ class Ad936x(Phy):
             raise refusal(errno.EINVAL)
         self.chip.rx.rate_hz = self.chip.tx.rate_hz = int(rate_hz)
         self._fir_on = fir_on
+        self._apply_fir()
         self.chip.relock()
         self.sync.lose()
 
     def _load_fir(self, text: str) -> None:
         self._fir = Fir.parse(text)
+        self._apply_fir()
         self.sync.lose()
+
+    def _apply_fir(self) -> None:
+        fir = self._fir if self._fir_on else Fir()
+        self.chip.tx.fir, self.chip.rx.fir = fir.tx, fir.rx
 
     def _fir_summary(self) -> str:
         shape = f"{self._fir.taps},{self._fir.factor}"

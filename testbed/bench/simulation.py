@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from sim.faults import Fault
 from testbed.errors import InputError, suggest
-from testbed.schema import AnyCase, Count, Decibels, Hertz, Number, Seconds, Table
+from testbed.schema import AnyCase, Count, Decibels, FilePath, Hertz, Number, Seconds, Table
 
 
 def _fault(name: Any) -> Fault:
@@ -46,15 +46,33 @@ class Simulation(Table):
     start_times: bool | None = Field(None, description="Buffers start between samples")
     iq_imbalance: bool | None = Field(None, description="An image in both directions")
     dc_offset: bool | None = Field(None, description="Receiver DC and transmitter LO leakage")
-    link_loss_db: Decibels = Field(
-        17.0, ge=0, le=200, description="The mean loss from an array port to a user port"
+    analogue_filters: bool | None = Field(None, description="Set by `rf.bandwidth_hz`")
+    fir_filters: bool | None = Field(None, description="pyadi-iio's, or a radio's `filter`")
+    cable_delays: bool | None = Field(None, description="Up to 5 ns for each port and direction")
+    compression: bool | None = Field(None, description="Of the transmit amplifiers")
+    transmit_noise: bool | None = Field(None, description="The transmitters' noise floor")
+    crosstalk: bool | None = Field(None, description="Between the channels of a chip")
+    noise_figure_rise: bool | None = Field(None, description="More noise at low receive gain")
+    environment: Annotated[Literal["cable", "home", "office", "hall"], AnyCase] = Field(
+        "cable", description="`cable`, or a room with echoes: `home`, `office` or `hall`"
     )
-    noise_figure_db: Decibels = Field(3.0, ge=0, le=100, description="Of every receiver")
-    k_factor_db: Decibels = Field(
-        10.0, ge=-100, le=100, description="Line-of-sight power over scattered power"
+    paths: FilePath | None = Field(
+        None, description="An `.npz` file of echoes, in place of the environment's"
     )
-    doppler_hz: Hertz = Field(
-        0.0, ge=0, le=1000, description="Channel motion; walking is about 10 Hz at 2.45 GHz"
+    antennas: Annotated[Literal["shared", "separate"], AnyCase] = Field(
+        "shared", description="`separate` if each channel transmits and receives on two antennas"
+    )
+    link_loss_db: Decibels | None = Field(
+        None, ge=0, le=200, description="The mean loss from port to port; else the environment's"
+    )
+    noise_figure_db: Decibels = Field(
+        3.0, ge=0, le=100, description="Of every receiver, at full gain"
+    )
+    k_factor_db: Decibels | None = Field(
+        None, ge=-100, le=100, description="Line of sight over scatter; else the environment's"
+    )
+    doppler_hz: Hertz | None = Field(
+        None, ge=0, le=1000, description="Motion, about 10 Hz at a walk; else the environment's"
     )
     real_time: bool = Field(False, description="A capture takes as long as its samples last")
     fault: tuple[FaultTable, ...] = Field(

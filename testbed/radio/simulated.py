@@ -5,28 +5,35 @@ from math import ceil, floor
 
 import numpy as np
 
+from sim.filters import FirFilter
 from sim.impairments import Impairments
-from sim.models import MODELS, Model
+from sim.models import AD936X, BOOT_BANDWIDTH_HZ, MODELS, Model
+from sim.rooms import ROOMS
 from sim.waveform import highest_code
 from sim.world import Conditions, RadioSpec, Transceiver, World
 from testbed.arrays import Complex, Mask
 from testbed.bench import Bench
 from testbed.bench.radios import RadioTable
 from testbed.errors import InputError, RadioError
+from testbed.firmware.fir import read_fir
+from testbed.radio.paths_file import read_paths
 from testbed.radio.protocol import Capture, Identity, Settings
 
 
 def build_world(bench: Bench, seed: int) -> World:
     """The world of a bench. The ``sim`` and ``emulated`` backends get the same for a seed."""
-    table = bench.sim
+    table, room = bench.sim, ROOMS[bench.sim.environment]
+    array, users = (sum(r.hardware.channels for r in bench.radios(s)) for s in ("array", "user"))
     conditions = Conditions(
         Impairments(**{name: table.has(name) for name in Impairments.names()}),
-        link_loss_db=table.link_loss_db,
+        link_loss_db=_given(table.link_loss_db, room.link_loss_db),
         noise_figure_db=table.noise_figure_db,
-        k_factor_db=table.k_factor_db,
-        doppler_hz=table.doppler_hz,
+        k_factor_db=_given(table.k_factor_db, room.k_factor_db),
+        doppler_hz=_given(table.doppler_hz, room.doppler_hz),
         shared_reference=bench.rf.shared_reference,
         real_time=table.real_time,
+        echoes=read_paths(table.paths, array, users) if table.paths else room,
+        separate_antennas=table.antennas == "separate",
     )
     return World([RadioSpec(r.name, r.role, _model(r)) for r in bench.radio], conditions, seed)
 
@@ -40,6 +47,10 @@ def simulated_radios(bench: Bench, seed: int) -> list["SimRadio"]:
         )
     world = build_world(bench, seed)
     return [SimRadio(bench, table, world.radios[table.name]) for table in bench.radio]
+
+
+def _given(value: float | None, default: float) -> float:
+    return default if value is None else value
 
 
 def _model(radio: RadioTable) -> Model:
@@ -66,6 +77,9 @@ class SimRadio:
         # A board with a fixed rate spends its buffer that many times faster.
         factor = ceil((self._part.native_rate_hz or 1) / bench.sample_rate_hz)
         self._max_samples = transceiver.model.max_samples // factor
+        transceiver.transfer_s_per_sample *= factor
+        if self._part is AD936X:
+            self._load_filters(table)
 
     def tune(self) -> Settings:
         self.silence()
@@ -92,7 +106,7 @@ class SimRadio:
         return Settings(
             carrier_hz=chip.rx.lo_hz,
             sample_rate_hz=chip.rx.rate_hz,
-            bandwidth_hz=self._bench.bandwidth_hz,
+            bandwidth_hz=chip.rx.bandwidth_hz or self._bench.bandwidth_hz,
             rx_gain_db=chip.rx.gain_db[0],
             tx_gain_db=chip.tx.gain_db[0],
             rx_gain_range_db=chip.rx_gain_range_db,
@@ -149,6 +163,21 @@ class SimRadio:
 
     def close(self) -> None:
         self.silence()
+
+    def _load_filters(self, table: RadioTable) -> None:
+        """Those that the driver would give a board: the radio's file, or else pyadi-iio's."""
+        bench, model = self._bench, self.transceiver.model
+        firs = [FirFilter.stock(bench.sample_rate_hz)] * 2
+        bandwidths_hz = [bench.bandwidth_hz] * 2
+        if table.filter:
+            file = read_fir(table.filter)
+            firs = [FirFilter(half.taps, half.ratio) for half in (file.rx, file.tx)]
+            if file.sample_rate_hz and not bench.rf.bandwidth_hz:
+                bandwidths_hz = [h.bandwidth_hz or BOOT_BANDWIDTH_HZ for h in (file.rx, file.tx)]
+        for chip in self._chips:
+            for direction, fir, hz in zip((chip.rx, chip.tx), firs, bandwidths_hz, strict=True):
+                direction.fir = fir
+                direction.bandwidth_hz = model.nearest_bandwidth_hz(hz, direction is chip.rx)
 
     def _check_length(self, count: int) -> None:
         if not 0 < count <= self._max_samples:

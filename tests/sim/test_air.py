@@ -148,7 +148,7 @@ def test_iq_imbalance_and_leakage_have_their_stated_sizes(link):
     user.silence()
     dc = array.capture(N).samples.mean()
     assert db(dc) == pytest.approx(-60, abs=0.2)
-    assert db(lines[0] - dc) - db(2 * lines[500]) == pytest.approx(-50, abs=0.2)
+    assert db(lines[0] - dc) - db(2 * lines[500]) == pytest.approx(-41, abs=0.2)
 
 
 def test_conversion_has_12_bits_and_clips(link):

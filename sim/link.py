@@ -1,0 +1,185 @@
+"""What one chip hears of another: its buffer and its tones, through cables, echoes and filters.
+
+A buffer is cyclic, so all that is linear acts on its spectrum, and echoes of any length are exact.
+Over one capture a moving channel is a short Chebyshev series in time. Each term is a still channel,
+and its signal is weighted sample by sample, so motion has no steps.
+"""
+
+from dataclasses import dataclass
+from math import ceil, isqrt
+
+import numpy as np
+from scipy import fft
+from scipy.special import jv
+
+from sim import kernels
+from sim.filters import Filters
+from sim.impairments import Reference
+from sim.kernels import OVERSAMPLING, STRIDE, TAPS, Floats
+from sim.propagation import Propagation
+from sim.streams import Gains, Reals, Samples
+from sim.waveform import Cycle, Tone
+
+_SERIES_ERROR = 2e-4
+"""The most by which the series may miss a ray, in amplitude."""
+_TURNS_PER_KNOT = 0.004
+"""How far the latest echo turns between the frequencies at which the response is worked out.
+A straight line between them is then right to −80 dB."""
+_KNOTS_PER_FILTER = 1024
+_TERMS_AT_ONCE = 2
+"""With two channels they make four rows, which the FFT transforms side by side."""
+
+
+@dataclass(frozen=True)
+class Mixer:
+    """One direction of one chip, between its samples and its antenna ports."""
+
+    ports: slice
+    """Among the ports of its side of the bench."""
+    gain: Gains
+    """``[ports, channels]``, with the oscillator's phase. Crosstalk lies off the diagonal."""
+    cable_delays_s: Reals
+    filters: Filters
+    lo_hz: float
+    rate_hz: float
+    reference: Reference
+    jitter_rad: float
+    delay_s: float
+
+    @property
+    def true_rate_hz(self) -> float:
+        return self.rate_hz * (1 + self.reference.error)
+
+    def offset_from(self, other: "Mixer") -> float:
+        """How far this carrier truly lies above the other, in Hz."""
+        errors = self.lo_hz * self.reference.error - other.lo_hz * other.reference.error
+        return self.lo_hz - other.lo_hz + errors
+
+    def cables(self, frequency_hz: Reals) -> Gains:
+        """The turn that each cable's delay gives, ``[ports, frequencies]``."""
+        return np.asarray(np.exp(-2j * np.pi * np.outer(self.cable_delays_s, frequency_hz)))
+
+
+class Link:
+    """From one chip to another, over the strides that lie between ``times``."""
+
+    def __init__(self, tx: Mixer, rx: Mixer, propagation: Propagation, times: Reals) -> None:
+        self._tx, self._rx, self._times = tx, rx, times
+        self._offset_hz = tx.offset_from(rx)
+        self._delays_s = propagation.delays_s
+        self._series = _chebyshev_series(propagation.between(rx.ports, tx.ports), *times[[0, -1]])
+        self._angles = np.arccos(np.linspace(-1, 1, len(times)))
+        self._wander_turns = tx.lo_hz * tx.reference.wander_s(times[:-1])
+        self._wander_turns -= rx.lo_hz * rx.reference.wander_s(times[:-1])
+
+    def full_scale_mw(self) -> Reals:
+        """The mean power at each receiver, were all channels to send white noise at full scale."""
+        between_ports = (np.abs(self._series[0]) ** 2).sum(axis=-1)
+        sent_mw = (np.abs(self._tx.gain) ** 2).sum(axis=1)
+        return np.asarray(np.abs(self._rx.gain.T) ** 2 @ between_ports @ sent_mw)
+
+    def add_cycle(self, out: Samples, cycle: Cycle, start_s: float, jitter_rad: Floats) -> None:
+        """Add a repeating buffer. What lies outside the receiver's band is cut off."""
+        tx, rx = self._tx, self._rx
+        edges_hz = np.array([-0.5, 0.5]) * rx.rate_hz - self._offset_hz
+        bins = cycle.bins(*edges_hz / tx.rate_hz)
+        if not bins:
+            return
+        period = fft.next_fast_len(2 * OVERSAMPLING * max(-bins[0], bins[-1], TAPS), real=True)
+        cycles_per_s = tx.true_rate_hz / cycle.length
+        position = (self._times[0] - start_s - tx.delay_s) * cycles_per_s % 1 * period
+        step = cycles_per_s / rx.true_rate_hz * period
+        carrier, ramp = self._carrier(self._offset_hz), self._ramp(self._offset_hz)
+        for first in range(0, len(self._series), _TERMS_AT_ONCE):
+            terms = range(first, min(first + _TERMS_AT_ONCE, len(self._series)))
+            signals = self._one_period(cycle, bins, period, terms)
+            for term, signal in zip(terms, signals, strict=True):
+                weights = np.cos(term * self._angles).astype(np.float32)
+                table, taps = kernels.interleaved(signal), kernels.interpolator()
+                kernels.add_cycle(
+                    out, table, taps, position, step, weights, carrier, ramp, jitter_rad
+                )
+
+    def add_tone(self, out: Samples, tone: Tone, least_amplitude: float) -> None:
+        tx = self._tx
+        sent_hz = tone.frequency_hz * (1 + tx.reference.error)
+        heard_hz = self._offset_hz + sent_hz
+        if abs(heard_hz) > self._rx.rate_hz / 2:
+            return
+        sent = tone.amplitude * tx.filters.response(np.array([tone.frequency_hz]), tx.rate_hz)
+        series = self._responses(self._series, sent_hz, 0.0, 1)[..., 0] @ sent
+        if np.abs(series).max() > least_amplitude:
+            levels = np.polynomial.chebyshev.chebval(np.cos(self._angles[:-1]), series)
+            mix = (levels * self._carrier(heard_hz)).T.astype(np.complex64, order="C")
+            kernels.add_tone(out, mix, self._ramp(heard_hz))
+
+    def _one_period(self, cycle: Cycle, bins: range, period: int, terms: range) -> Samples:
+        """Those bins of the buffer as they arrive, ``[terms, receivers, period]``."""
+        bin_hz = self._tx.true_rate_hz / cycle.length
+        hop = max(1, int(self._knot_spacing_hz() / bin_hz))
+        knots = (len(bins) - 1) // hop + 2
+        gains = self._responses(self._series[terms], bins[0] * bin_hz, hop * bin_hz, knots)
+        spectra = np.zeros((*gains.shape[:2], period), np.complex64)
+        sent = cycle.spectrum
+        rows = gains.reshape(-1, len(sent), knots)
+        kernels.filter_bins(spectra.reshape(-1, period), sent, rows, bins[0], len(bins), hop)
+        return fft.ifft(spectra, norm="forward", overwrite_x=True)
+
+    def _knot_spacing_hz(self) -> float:
+        tx, rx = self._tx, self._rx
+        latest_s = self._delays_s.max() + tx.cable_delays_s.max() + rx.cable_delays_s.max()
+        spacing_hz = min((rx.rate_hz / 2, *rx.filters.corners_hz)) / _KNOTS_PER_FILTER
+        return float(min(spacing_hz, _TURNS_PER_KNOT / latest_s) if latest_s else spacing_hz)
+
+    def _responses(self, taps: Gains, first_hz: float, step_hz: float, count: int) -> Samples:
+        """At evenly spaced sent frequencies, ``[terms, receivers, senders, count]``."""
+        tx, rx = self._tx, self._rx
+        sent_hz = first_hz + step_hz * np.arange(count)
+        # The echoes are met at the sender's true frequency, which its reference's error moves.
+        error_hz = tx.lo_hz * tx.reference.error
+        gains = _transform(taps, self._delays_s, first_hz + error_hz, step_hz, count)
+        gains *= tx.cables(sent_hz + error_hz).astype(np.complex64)
+        received = rx.filters.response(sent_hz + self._offset_hz, rx.rate_hz)
+        gains *= (rx.cables(sent_hz + error_hz) * received).astype(np.complex64)[:, None]
+        chains = np.kron(rx.gain.T, tx.gain.T).astype(np.complex64)
+        return np.asarray(chains @ gains.reshape(len(taps), -1, count)).reshape(gains.shape)
+
+    def _carrier(self, offset_hz: float) -> Samples:
+        """The carrier's phase at the start of each stride."""
+        turns = offset_hz * self._times[:-1] + self._wander_turns
+        return np.asarray(np.exp(2j * np.pi * (turns % 1)), np.complex64)
+
+    def _ramp(self, offset_hz: float) -> Samples:
+        turns = offset_hz / self._rx.true_rate_hz * np.arange(STRIDE)
+        return np.asarray(np.exp(2j * np.pi * turns), np.complex64)
+
+
+def _chebyshev_series(propagation: Propagation, start_s: float, end_s: float) -> Gains:
+    """The taps over that time as ``Σ series[n] · Tₙ(u)``, with ``u`` from −1 to 1.
+
+    Term ``n`` of a ray that turns by ``±x`` radians has the size ``2·Jₙ(x)``.
+    """
+    turn_rad = np.pi * abs(propagation.doppler_hz) * (end_s - start_s)
+    count = max(1, ceil(turn_rad))
+    while 2 * jv(count, turn_rad) > _SERIES_ERROR:
+        count += 1
+    nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    taps = propagation.taps(start_s + (end_s - start_s) * (nodes + 1) / 2)
+    series = np.asarray(fft.dct(taps, axis=0) / count)
+    series[0] /= 2
+    return series
+
+
+def _transform(
+    taps: Gains, delays_s: Reals, first_hz: float, step_hz: float, count: int
+) -> Samples:
+    """``Σ taps · exp(−2πj f delays)`` over the last axis, at ``count`` evenly spaced ``f``.
+
+    Each ``f`` is a coarse step plus a fine one, so a delay needs only ``2√count`` exponentials.
+    """
+    side = isqrt(count - 1) + 1
+    steps_hz = step_hz * np.arange(side)
+    coarse = np.exp(-2j * np.pi * np.outer(first_hz + side * steps_hz, delays_s))
+    fine = np.exp(-2j * np.pi * np.outer(delays_s, steps_hz)).astype(np.complex64)
+    gains = (taps[..., None, :] * coarse).astype(np.complex64) @ fine
+    return np.ascontiguousarray(gains.reshape(*taps.shape[:-1], -1)[..., :count])
