@@ -86,3 +86,11 @@ class Filters:
 def on_fft_bins(filters: Filters, rate_hz: float, count: int) -> Samples:
     """The response at the bins of an FFT of that length. Callers share the array."""
     return filters.response(fft.fftfreq(count) * rate_hz, rate_hz).astype(np.complex64)
+
+
+@lru_cache(maxsize=32)
+def on_grid(
+    filters: Filters, rate_hz: float, first_hz: float, step_hz: float, count: int
+) -> Samples:
+    """The response at evenly spaced frequencies. Callers share the array."""
+    return filters.response(first_hz + step_hz * np.arange(count), rate_hz).astype(np.complex64)

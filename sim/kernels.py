@@ -16,7 +16,7 @@ Floats = NDArray[np.float32]
 STRIDE = 128
 """The slow wander of the references is held for this many samples."""
 TAPS = 10
-OVERSAMPLING = 2
+_OVERSAMPLING = 2
 _FRACTION_BITS = 14
 _FRACTIONS = 1 << _FRACTION_BITS
 
@@ -32,7 +32,7 @@ def _compiled(arguments: str) -> Callable[[Kernel], Kernel]:
 @cache
 def interpolator() -> Floats:
     """Least-squares fractional delays for an oversampled signal, ``[fractions, TAPS]``."""
-    band = 0.95 / OVERSAMPLING
+    band = 0.95 / _OVERSAMPLING
     offsets = np.arange(TAPS) - (TAPS // 2 - 1)
     gram = np.sinc(band * (offsets[:, None] - offsets))
     wanted = np.sinc(band * (offsets[:, None] - np.arange(_FRACTIONS) / _FRACTIONS))
@@ -73,23 +73,35 @@ def filter_bins(
     """
     for output in range(len(out)):
         for sender in range(len(spectrum)):
-            target, sent, knots = out[output], spectrum[sender], gains[output, sender]
-            for knot in range(len(knots) - 1):
-                start = first + knot * hop
+            knots = gains[output, sender]
+            start = first
+            while start < first + count:
+                knot, past = divmod(start - first, hop)
+                end = min(start - past + hop, first + count, 0 if start < 0 else first + count)
                 slope = (knots[knot + 1] - knots[knot]) * np.float32(1 / hop)
-                for i in range(min(hop, first + count - start)):
-                    target[start + i] += (knots[knot] + slope * np.float32(i)) * sent[start + i]
+                target, sent = out[output, start:], spectrum[sender, start:]
+                for i in range(end - start):
+                    target[i] += (knots[knot] + slope * np.float32(past + i)) * sent[i]
+                start = end
 
 
-def interleaved(signal: Samples) -> Floats:
-    """One period of one or two channels as rows of I0 Q0 I1 Q1, wrapped round by `TAPS` rows."""
-    period, before = signal.shape[1], TAPS // 2 - 1
-    table = np.zeros((period + TAPS, 2), np.complex64)
-    for column, channel in enumerate(signal):
-        table[before : before + period, column] = channel
-    table[:before] = table[period : period + before]
-    table[before + period :] = table[before:TAPS]
-    return table.view(np.float32)
+@_compiled("c8[:, ::1], c8[:, :, ::1]")
+def interleave(table: Samples, signal: Samples) -> None:
+    """Lay one period out as ``[2·n + TAPS, 2 channels]``, wrapped round at both ends.
+
+    ``signal`` has its even and its odd samples apart, ``[2, one or two channels, n]``.
+    """
+    period, before = 2 * signal.shape[2], TAPS // 2 - 1
+    rows = table[before:]
+    for i in range(signal.shape[2]):
+        rows[2 * i, 0], rows[2 * i, 1] = signal[0, 0, i], signal[0, -1, i]
+        rows[2 * i + 1, 0], rows[2 * i + 1, 1] = signal[1, 0, i], signal[1, -1, i]
+    for row in range(TAPS):
+        for column in range(2):
+            if row < before:
+                table[row, column] = table[period + row, column]
+            else:
+                table[period + row, column] = table[row, column]
 
 
 @_compiled("c8[:, ::1], f4[:, ::1], f4[:, ::1], f8, f8, f4[::1], c8[::1], c8[::1], f4[::1]")
@@ -104,10 +116,10 @@ def add_cycle(
     ramp: Samples,
     jitter_rad: Floats,
 ) -> None:
-    """Add the repeating signal of an `interleaved` table, read from ``position`` in ``step``s.
+    """Add the repeating signal that `interleave` laid out, as rows of I0 Q0 I1 Q1.
 
-    ``weights`` scales it, in straight lines between the strides' ends. ``carrier`` turns it at
-    the start of each stride, and ``ramp`` within one.
+    It is read from ``position`` in steps of ``step``. ``weights`` scales it, in straight lines
+    between the strides' ends. ``carrier`` turns it at each stride's start, and ``ramp`` within one.
     """
     period = len(table) - TAPS
     signal = np.empty((2, STRIDE), np.complex64)

@@ -5,6 +5,7 @@ Over one capture a moving channel is a short Chebyshev series in time. Each term
 and its signal is weighted sample by sample, so motion has no steps.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import ceil, isqrt
 
@@ -12,10 +13,10 @@ import numpy as np
 from scipy import fft
 from scipy.special import jv
 
-from sim import kernels
-from sim.filters import Filters
+from sim import kernels, oversampling
+from sim.filters import Filters, on_grid
 from sim.impairments import Reference
-from sim.kernels import OVERSAMPLING, STRIDE, TAPS, Floats
+from sim.kernels import STRIDE, TAPS, Floats
 from sim.propagation import Propagation
 from sim.streams import Gains, Reals, Samples
 from sim.waveform import Cycle, Tone
@@ -26,8 +27,6 @@ _TURNS_PER_KNOT = 0.004
 """How far the latest echo turns between the frequencies at which the response is worked out.
 A straight line between them is then right to −80 dB."""
 _KNOTS_PER_FILTER = 1024
-_TERMS_AT_ONCE = 2
-"""With two channels they make four rows, which the FFT transforms side by side."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +54,10 @@ class Mixer:
         errors = self.lo_hz * self.reference.error - other.lo_hz * other.reference.error
         return self.lo_hz - other.lo_hz + errors
 
-    def cables(self, frequency_hz: Reals) -> Gains:
-        """The turn that each cable's delay gives, ``[ports, frequencies]``."""
-        return np.asarray(np.exp(-2j * np.pi * np.outer(self.cable_delays_s, frequency_hz)))
+    def cables(self, first_hz: float, step_hz: float, count: int) -> Samples:
+        """The turn that each cable's delay gives, ``[ports, evenly spaced frequencies]``."""
+        each = np.eye(len(self.cable_delays_s), dtype=complex)
+        return _transform(each, self.cable_delays_s, first_hz, step_hz, count)
 
 
 class Link:
@@ -85,20 +85,16 @@ class Link:
         bins = cycle.bins(*edges_hz / tx.rate_hz)
         if not bins:
             return
-        period = fft.next_fast_len(2 * OVERSAMPLING * max(-bins[0], bins[-1], TAPS), real=True)
+        width = fft.next_fast_len(2 * max(-bins[0], bins[-1] + 1, TAPS), real=True)
         cycles_per_s = tx.true_rate_hz / cycle.length
-        position = (self._times[0] - start_s - tx.delay_s) * cycles_per_s % 1 * period
-        step = cycles_per_s / rx.true_rate_hz * period
+        position = (self._times[0] - start_s - tx.delay_s) * cycles_per_s % 1 * 2 * width
+        step = cycles_per_s / rx.true_rate_hz * 2 * width
         carrier, ramp = self._carrier(self._offset_hz), self._ramp(self._offset_hz)
-        for first in range(0, len(self._series), _TERMS_AT_ONCE):
-            terms = range(first, min(first + _TERMS_AT_ONCE, len(self._series)))
-            signals = self._one_period(cycle, bins, period, terms)
-            for term, signal in zip(terms, signals, strict=True):
-                weights = np.cos(term * self._angles).astype(np.float32)
-                table, taps = kernels.interleaved(signal), kernels.interpolator()
-                kernels.add_cycle(
-                    out, table, taps, position, step, weights, carrier, ramp, jitter_rad
-                )
+        taps, table = kernels.interpolator(), np.empty((2 * width + TAPS, 4), np.float32)
+        for term, signal in enumerate(self._arriving(cycle, bins, width)):
+            kernels.interleave(table.view(np.complex64), signal)
+            weights = np.cos(term * self._angles).astype(np.float32)
+            kernels.add_cycle(out, table, taps, position, step, weights, carrier, ramp, jitter_rad)
 
     def add_tone(self, out: Samples, tone: Tone, least_amplitude: float) -> None:
         tx = self._tx
@@ -107,23 +103,22 @@ class Link:
         if abs(heard_hz) > self._rx.rate_hz / 2:
             return
         sent = tone.amplitude * tx.filters.response(np.array([tone.frequency_hz]), tx.rate_hz)
-        series = self._responses(self._series, sent_hz, 0.0, 1)[..., 0] @ sent
+        series = np.array([gains[..., 0] @ sent for gains in self._responses(sent_hz, 0.0, 1)])
         if np.abs(series).max() > least_amplitude:
             levels = np.polynomial.chebyshev.chebval(np.cos(self._angles[:-1]), series)
             mix = (levels * self._carrier(heard_hz)).T.astype(np.complex64, order="C")
             kernels.add_tone(out, mix, self._ramp(heard_hz))
 
-    def _one_period(self, cycle: Cycle, bins: range, period: int, terms: range) -> Samples:
-        """Those bins of the buffer as they arrive, ``[terms, receivers, period]``."""
+    def _arriving(self, cycle: Cycle, bins: range, width: int) -> Iterator[Samples]:
+        """For each term, one period of those bins as they arrive: ``[even and odd, rx, width]``."""
         bin_hz = self._tx.true_rate_hz / cycle.length
         hop = max(1, int(self._knot_spacing_hz() / bin_hz))
         knots = (len(bins) - 1) // hop + 2
-        gains = self._responses(self._series[terms], bins[0] * bin_hz, hop * bin_hz, knots)
-        spectra = np.zeros((*gains.shape[:2], period), np.complex64)
-        sent = cycle.spectrum
-        rows = gains.reshape(-1, len(sent), knots)
-        kernels.filter_bins(spectra.reshape(-1, period), sent, rows, bins[0], len(bins), hop)
-        return fft.ifft(spectra, norm="forward", overwrite_x=True)
+        both = np.empty((2, len(self._rx.gain), width), np.complex64)
+        for gains in self._responses(bins[0] * bin_hz, hop * bin_hz, knots):
+            both[0] = 0
+            kernels.filter_bins(both[0], cycle.spectrum, gains, bins[0], len(bins), hop)
+            yield oversampling.to_samples(both)
 
     def _knot_spacing_hz(self) -> float:
         tx, rx = self._tx, self._rx
@@ -131,18 +126,17 @@ class Link:
         spacing_hz = min((rx.rate_hz / 2, *rx.filters.corners_hz)) / _KNOTS_PER_FILTER
         return float(min(spacing_hz, _TURNS_PER_KNOT / latest_s) if latest_s else spacing_hz)
 
-    def _responses(self, taps: Gains, first_hz: float, step_hz: float, count: int) -> Samples:
-        """At evenly spaced sent frequencies, ``[terms, receivers, senders, count]``."""
+    def _responses(self, first_hz: float, step_hz: float, count: int) -> Iterator[Samples]:
+        """For each term, the gains at evenly spaced sent frequencies: ``[rx, tx, count]``."""
         tx, rx = self._tx, self._rx
-        sent_hz = first_hz + step_hz * np.arange(count)
         # The echoes are met at the sender's true frequency, which its reference's error moves.
-        error_hz = tx.lo_hz * tx.reference.error
-        gains = _transform(taps, self._delays_s, first_hz + error_hz, step_hz, count)
-        gains *= tx.cables(sent_hz + error_hz).astype(np.complex64)
-        received = rx.filters.response(sent_hz + self._offset_hz, rx.rate_hz)
-        gains *= (rx.cables(sent_hz + error_hz) * received).astype(np.complex64)[:, None]
+        on_air = (first_hz + tx.lo_hz * tx.reference.error, step_hz, count)
+        filtered = on_grid(rx.filters, rx.rate_hz, first_hz + self._offset_hz, step_hz, count)
+        ends = (rx.cables(*on_air) * filtered)[:, None] * tx.cables(*on_air)
         chains = np.kron(rx.gain.T, tx.gain.T).astype(np.complex64)
-        return np.asarray(chains @ gains.reshape(len(taps), -1, count)).reshape(gains.shape)
+        for taps in self._series:
+            between_ports = _transform(taps, self._delays_s, *on_air) * ends
+            yield (chains @ between_ports.reshape(-1, count)).reshape(ends.shape)
 
     def _carrier(self, offset_hz: float) -> Samples:
         """The carrier's phase at the start of each stride."""
@@ -182,4 +176,4 @@ def _transform(
     coarse = np.exp(-2j * np.pi * np.outer(first_hz + side * steps_hz, delays_s))
     fine = np.exp(-2j * np.pi * np.outer(delays_s, steps_hz)).astype(np.complex64)
     gains = (taps[..., None, :] * coarse).astype(np.complex64) @ fine
-    return np.ascontiguousarray(gains.reshape(*taps.shape[:-1], -1)[..., :count])
+    return np.asarray(gains.reshape(*taps.shape[:-1], -1)[..., :count])

@@ -7,7 +7,7 @@ from math import ceil, floor
 import numpy as np
 from scipy import fft
 
-from sim import kernels
+from sim import kernels, oversampling
 from sim.filters import Filters, on_fft_bins
 from sim.streams import Gains, Samples
 
@@ -62,15 +62,11 @@ class Cycle:
 
 def _compressed(spectrum: Samples, compression: float) -> Samples:
     """The amplifier acts at twice the rate, so that what it spreads out of the band is lost."""
-    channels, count = spectrum.shape
-    upper = (count + 1) // 2
-    wide = np.zeros((channels, fft.next_fast_len(2 * count, real=True)), np.complex64)
-    lower = wide.shape[1] - (count - upper)
-    wide[:, :upper], wide[:, lower:] = spectrum[:, :upper], spectrum[:, upper:]
-    signal = fft.ifft(wide, norm="forward", overwrite_x=True)
+    count = spectrum.shape[1]
+    padded = oversampling.resized(spectrum, fft.next_fast_len(count, real=True))
+    signal = oversampling.to_samples(np.stack((padded, padded)))
     kernels.compress(signal.reshape(-1), compression)
-    wide = fft.fft(signal, norm="forward", overwrite_x=True)
-    return np.concatenate((wide[:, :upper], wide[:, lower:]), axis=1)
+    return oversampling.resized(oversampling.to_spectra(signal), count)
 
 
 def quantize(samples: Samples, bits: int) -> None:
