@@ -22,6 +22,7 @@ from testbed.cli import (
     silence,
     sweep,
 )
+from testbed.cli.verbosity import VerboseOption, with_verbosity
 from testbed.errors import XlmimoError
 from testbed.names import printable
 
@@ -34,7 +35,8 @@ COMMANDS = {
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _panel, _modules in COMMANDS.items():
     for _module in _modules:
-        app.command(_module.__name__.rpartition(".")[2], rich_help_panel=_panel)(_module.command)
+        _name = _module.__name__.rpartition(".")[2]
+        app.command(_name, rich_help_panel=_panel)(with_verbosity(_module.command))
 
 
 def _print_version(asked: bool) -> None:
@@ -49,6 +51,7 @@ def _options(
         bool,
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
+    verbose: VerboseOption = 0,
 ) -> None:
     """Antenna selection for extra-large MIMO, in simulation and on software-defined radios."""
 
