@@ -52,13 +52,14 @@ class Device:
 
     def attribute(self, kind: str, channel: str, name: str) -> Attribute:
         """``kind`` is the protocol's word: INPUT, OUTPUT, DEBUG, BUFFER or none."""
-        group = {"": self.attributes, "DEBUG": self.debug, "BUFFER": self.buffer}.get(kind)
-        if group is None:
-            found = (c for c in self.channels if (c.id, c.output) == (channel, kind == "OUTPUT"))
-            group = next((c.attributes for c in found), {})
-        if name not in group:
+        if name not in (group := self.group(kind, channel)):
             raise refusal(errno.ENOENT)
         return group[name]
+
+    def group(self, kind: str, channel: str) -> Attributes:
+        own = {"": self.attributes, "DEBUG": self.debug, "BUFFER": self.buffer}
+        found = (c for c in self.channels if (c.id, c.output) == (channel, kind == "OUTPUT"))
+        return own[kind] if kind in own else next((c.attributes for c in found), {})
 
 
 @dataclass(frozen=True)

@@ -3,19 +3,22 @@
 import errno
 import re
 import socket
+import struct
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from sim.faults import Fault, Schedule
-from sim.iiod.attributes import refusal
+from sim.iiod.attributes import Attribute, refusal
 from sim.iiod.context import Context, Core
 from sim.models import MAX_BUFFER_BYTES
 
 MAX_LINE_BYTES = 1024
 MAX_VALUE_BYTES = 2**16
 _MAX_KERNEL_BUFFERS = 64
+_CHANNEL_REPLY_BYTES = 1023
+"""All that iiod has room for, when asked for every attribute of a channel."""
 _BUSY_WAIT_S = 0.05
 """How long iiod retries a busy device."""
 _HANG_TICK_S = 0.05
@@ -74,6 +77,7 @@ class Session:
             f"TIMEOUT {_NUMBER}": lambda _: b"0\n",
             r"GETTRIG \S+": lambda: _line(-errno.ENOENT),
             rf"SET (\S+) BUFFERS_COUNT {_NUMBER}": self._set_buffers,
+            r"READ (\S+) (INPUT|OUTPUT) (\S+)": self._read_channel,
             f"READ {_ATTRIBUTE}": self._read,
             f"WRITE {_ATTRIBUTE} {_NUMBER}": self._write,
             rf"OPEN (\S+) {_NUMBER} ((?:[0-9a-f]{{8}})+)( CYCLIC)?": self._open,
@@ -128,7 +132,16 @@ class Session:
         kind = (direction or group).upper()
         attribute = self._host.context.device(device).attribute(kind, channel, name)
         with self._host.changed:
-            reply = _sized(attribute.read())
+            return self._on_time_or_late(_sized(attribute.read()))
+
+    def _read_channel(self, device: str, direction: str, channel: str) -> bytes:
+        if not (group := self._host.context.device(device).group(direction.upper(), channel)):
+            raise refusal(errno.ENXIO)
+        with self._host.changed:
+            data = b"".join(map(_packed, group.values()))[:_CHANNEL_REPLY_BYTES]
+        return self._on_time_or_late(_line(len(data)) + data + b"\n")
+
+    def _on_time_or_late(self, reply: bytes) -> bytes:
         if self._strikes(Fault.LATE_REPLY):
             reply, self._withheld = b"", reply
         return reply
@@ -231,6 +244,15 @@ class Session:
 
 def _line(value: object) -> bytes:
     return f"{value}\n".encode()
+
+
+def _packed(attribute: Attribute) -> bytes:
+    """Its length and its value, padded to four bytes, or else its negative errno."""
+    try:
+        value = attribute.read().encode() + b"\0"
+    except OSError as error:
+        return struct.pack(">i", -(error.errno or errno.EIO))
+    return struct.pack(">i", len(value)) + value + bytes(-len(value) % 4)
 
 
 def _sized(text: str) -> bytes:

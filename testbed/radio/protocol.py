@@ -22,6 +22,8 @@ class Identity:
     origin: Origin
     """An emulated board says so itself, also when it is reached through the ``iio`` backend."""
     versions: dict[str, str] = field(default_factory=dict)
+    iio_xml: str | None = field(default=None, repr=False, compare=False)
+    """The board's description of its IIO devices. None on a simulated radio, and in a recording."""
 
 
 @dataclass(frozen=True)

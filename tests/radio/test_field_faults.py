@@ -182,13 +182,12 @@ def test_lost_samples_are_marked_and_an_unreadable_flag_is_unknown(lab, fault):
         assert a.capture(2048).overflow is None
 
 
-def test_a_flag_that_a_full_queue_may_have_raised_is_unknown(monkeypatch):
+def test_a_flag_that_a_full_queue_may_have_raised_is_unknown():
     class AlwaysRaised:
-        def reg_write(self, register, value): ...
-        def reg_read(self, register):
+        def write(self, register, value): ...
+        def read_last(self):
             return 0b100
 
-    monkeypatch.setattr("iio.Buffer", lambda device, count: None)
     flag = overflow.OverflowFlag(AlwaysRaised())
     flag.probe()
     assert flag.read(time.monotonic() - 1, block_s=0.01) is None

@@ -6,12 +6,12 @@ The chip's own TDD mode powers the oscillators down between slots, which loses t
 import time
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 from testbed.bench.boards import RATE_TOLERANCE_HZ
 from testbed.radio.driver.context import Attribute
-from testbed.radio.driver.family import Family, Step, as_file
+from testbed.radio.driver.family import Family, Step
 from testbed.radio.driver.plan import Plan
+from testbed.radio.driver.pyadi import as_file, pyadi_on
 
 _RX_LO, _TX_LO = "altvoltage0", "altvoltage1"
 _BANDWIDTH_RANGE_HZ = (200e3, 40e6)
@@ -23,7 +23,7 @@ _INTERFACE_DELAY_REGISTERS = (0x6, 0x7)
 class Ad936x(Family):
     oscillators = (_TX_LO, _RX_LO)
 
-    def tune(self, sdr: Any, plan: Plan) -> None:
+    def tune(self, plan: Plan) -> None:
         for mode in self.modes:
             mode.ensure("fdd")
         for switch in (*self._oscillator_switches(), *self._loopbacks()):
@@ -31,7 +31,7 @@ class Ad936x(Family):
         # The carrier comes first: a change of rate or bandwidth makes the chip calibrate its
         # transmitter, on the air, at whatever carrier it has.
         self.set_carrier(plan.carrier_hz)
-        self._set_rate(sdr, plan)
+        self._set_rate(plan)
         if plan.bandwidth_hz is not None:
             low, high = _BANDWIDTH_RANGE_HZ
             for bandwidth in (*self.bandwidths, *self._tx_bandwidths()):
@@ -62,7 +62,8 @@ class Ad936x(Family):
             yield partial(time.sleep, _SYNC_PAUSE_S)
         yield from (partial(mode.set, "fdd") for mode in self.modes)
 
-    def _set_rate(self, sdr: Any, plan: Plan) -> None:
+    def _set_rate(self, plan: Plan) -> None:
+        sdr = pyadi_on(self.context, self.board.pyadi_class, plan.uri)
         rate_hz = round(plan.sample_rate_hz)
         if plan.firmware is None:
             sdr.sample_rate = rate_hz
@@ -81,10 +82,10 @@ class Ad936x(Family):
 
     def _copy_interface_timing(self) -> None:
         """The FPGA clocks all chips' data with the primary's clock, so they take its delays."""
-        primary, *secondaries = self.chips
+        primary, *secondaries = map(self.context.registers, self.chips)
         for register in _INTERFACE_DELAY_REGISTERS:
             for chip in secondaries:
-                chip.reg_write(register, primary.reg_read(register))
+                chip.write(register, primary.read(register))
 
     def _oscillator_switches(self) -> list[Attribute]:
         return [a for lo in self.oscillators for a in self.each("powerdown", lo, output=True)]

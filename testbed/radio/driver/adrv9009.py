@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
-from testbed.radio.driver.family import Chain, Family, Step, as_file
+from testbed.radio.driver.family import Chain, Family, Step
 from testbed.radio.driver.plan import Plan
+from testbed.radio.driver.pyadi import as_file, pyadi_on
 
 _LINKS_UP = "opt_post_running_stage"
 """The last state of the kernel's JESD204 state machine, which synchronises the chips."""
@@ -16,13 +16,13 @@ _SYSREF_MODE_REGISTER, _ON_REQUEST = 0x5A, 0
 class Adrv9009(Family):
     oscillators = ("altvoltage0",)
 
-    def tune(self, sdr: Any, plan: Plan) -> None:
+    def tune(self, plan: Plan) -> None:
         # Before the profile too, since loading one runs calibrations that transmit.
         self.set_carrier(plan.carrier_hz)
         if plan.firmware is not None:
             # pyadi-iio loads the primary chip last, which is what synchronises them.
             with as_file(plan.firmware) as path:
-                sdr.profile = path
+                pyadi_on(self.context, self.board.pyadi_class, plan.uri).profile = path
             self.silence()
             self.set_carrier(plan.carrier_hz)
         for mode in self.modes:
@@ -61,4 +61,5 @@ class Adrv9009(Family):
     def _send_sysref_on_request(self) -> None:
         if "hmc7044" not in self.context.devices:
             raise self.context.error("has no hmc7044 clock chip.", "Check its board type.")
-        self.context.devices["hmc7044"].reg_write(_SYSREF_MODE_REGISTER, _ON_REQUEST)
+        clock = self.context.registers(self.context.devices["hmc7044"])
+        clock.write(_SYSREF_MODE_REGISTER, _ON_REQUEST)

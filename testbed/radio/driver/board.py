@@ -2,21 +2,21 @@
 
 import uuid
 import zlib
-from typing import Any
 
 import numpy as np
 
 from testbed.arrays import Mask
-from testbed.radio.driver.context import Attribute, Context
+from testbed.radio.driver.context import Context
 from testbed.radio.driver.family import GAIN_TOLERANCE_DB, ChipSync
 from testbed.radio.driver.plan import Plan
+from testbed.radio.driver.snapshot import Snapshot
 from testbed.radio.driver.streams import Streams
 from testbed.radio.driver.survey import FAMILIES, survey
 from testbed.radio.protocol import Settings
 
 
 class Board:
-    """A board that is what the plan says. Building it writes nothing; `claim` starts to."""
+    """A board that is what the plan says. Building it writes nothing."""
 
     def __init__(self, context: Context, plan: Plan) -> None:
         found = survey(context, plan)
@@ -26,6 +26,7 @@ class Board:
         self.address: str | None = context.iio.attrs.get("ip,ip-addr")
         self._context, self._plan = context, plan
         self._chips = FAMILIES[plan.board.family](context, plan.board)
+        self.streams = Streams(context, plan.board)
         self._switches = self._chips.switches()
         self._powered: Mask = np.ones(plan.board.channels, bool)
         self._rx_steps = self._chips.rx_gain_steps()
@@ -36,18 +37,12 @@ class Board:
         self._as_tuned: list[str] | None = None
         self._switched_on = False
 
-    def claim(self) -> None:
-        """Silence whatever the last user left, and only then let pyadi-iio near the board."""
-        self._chips.silence()
-        self._sdr = _pyadi_on(self._context, self._plan)
-        self.streams = Streams(self._context, self._sdr, self._plan.board)
-
     def tune(self) -> Settings:
         chips, plan = self._chips, self._plan
         self._respect_outside_silence()
         self.silence()
         self._power_up = uuid.uuid4().hex[:8]
-        chips.tune(self._sdr, plan)
+        chips.tune(plan)
         self._sync = chips.synchronise()
         self._rx_factor, tx_factor = (
             plan.board.resampling_factor(rates[0].number(), plan.sample_rate_hz, repr(plan.name))
@@ -57,7 +52,7 @@ class Board:
         self._rx_steps = chips.rx_gain_steps()
         self._powered = np.ones_like(self._powered)
         self._write_gains(self._rx_steps.at_or_below(0), plan.board.tx_gain_db.low)
-        self._as_tuned, self._switched_on = self._tuning(), True
+        self._as_tuned, self._switched_on = self._tuning(Snapshot(self._switches)), True
         return self.settings()
 
     def set_gains(self, rx_gain_db: float, tx_gain_db: float) -> Settings:
@@ -72,17 +67,19 @@ class Board:
         """Where chips or channels disagree, the value furthest from what was asked for."""
         chips, plan = self._chips, self._plan
         live = [chain for chain, on in zip(chips.chains, self._powered, strict=True) if on]
-        power_up, tuning = self._power_up, self._tuning()
+        rx_gains, tx_gains = [chain.rx_gain for chain in live], [chain.tx_gain for chain in live]
+        now = Snapshot([*self._switches, *chips.rx_rates, *chips.carriers, *rx_gains, *tx_gains])
+        power_up, tuning = self._power_up, self._tuning(now)
         if self._as_tuned not in (None, tuning):
             power_up += f"-altered-{zlib.crc32(repr(tuning).encode()):08x}"
-        native_hz = _furthest(chips.rx_rates, plan.sample_rate_hz * self._rx_factor)
+        native_hz = now.furthest(chips.rx_rates, plan.sample_rate_hz * self._rx_factor)
         tx_steps = plan.board.tx_gain_db
         return Settings(
-            carrier_hz=_furthest(chips.carriers, plan.carrier_hz),
+            carrier_hz=now.furthest(chips.carriers, plan.carrier_hz),
             sample_rate_hz=native_hz / self._rx_factor,
-            bandwidth_hz=chips.bandwidths[0].number(),
-            rx_gain_db=_furthest([chain.rx_gain for chain in live], self._rx_gain_db),
-            tx_gain_db=_furthest([chain.tx_gain for chain in live], self._tx_gain_db),
+            bandwidth_hz=now.number(chips.bandwidths[0]),
+            rx_gain_db=now.furthest(rx_gains, self._rx_gain_db),
+            tx_gain_db=now.furthest(tx_gains, self._tx_gain_db),
             rx_gain_range_db=(self._rx_steps.low, self._rx_steps.high),
             tx_gain_range_db=(tx_steps.low, min(tx_steps.high, plan.max_tx_gain_db)),
             max_samples=self.streams.max_samples,
@@ -131,26 +128,6 @@ class Board:
                 if powered:
                     gain.expect(value, GAIN_TOLERANCE_DB)
 
-    def _tuning(self) -> list[str]:
+    def _tuning(self, now: Snapshot) -> list[str]:
         """All that `tune` set and no field of `Settings` would show."""
-        return [switch.text() for switch in self._switches]
-
-
-def _furthest(attributes: list[Attribute], wanted: float) -> float:
-    values = [attribute.number() for attribute in attributes]
-    return max(values, key=lambda value: abs(value - wanted), default=wanted)
-
-
-def _pyadi_on(context: Context, plan: Plan) -> Any:
-    """The board's pyadi-iio object, on our connection.
-
-    Left to connect by itself it would hide the cause of a failure, and over USB find the board
-    taken. Not all of its classes accept a context, but all keep one that they already have.
-    """
-    import adi
-
-    kind = getattr(adi, plan.board.pyadi_class)
-    sdr = kind.__new__(kind)
-    sdr._ctx = context.iio
-    sdr.__init__(uri=plan.uri)
-    return sdr
+        return [now.text(switch) for switch in self._switches]

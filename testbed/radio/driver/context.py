@@ -1,13 +1,17 @@
 """An IIO context, and its attributes as values that are written and then read back."""
 
 import errno
+import logging
 import re
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from testbed.bench.boards import Steps
 from testbed.errors import RadioError
+
+Answer = TypeVar("Answer")
 
 LINK_DOWN = frozenset(
     {
@@ -25,6 +29,10 @@ LINK_DOWN = frozenset(
 """After one of these the replies may be out of step with the requests."""
 
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
+_SHOWN_CHARACTERS = 40
+"""Of a value in a message. A filter or a profile runs to thousands."""
+
+_log = logging.getLogger(__name__)
 
 
 def raise_if_link_down(error: Exception) -> None:
@@ -47,16 +55,40 @@ class Context:
     def error(self, cause: str, remedy: str) -> RadioError:
         return RadioError(f"{self.who} {cause}", remedy)
 
+    def ask(self, doing: str, request: Callable[[], Answer]) -> Answer:
+        """Make a request of the board, and log it with its answer and its time."""
+        began_s, outcome = time.perf_counter(), ""
+        try:
+            answer = request()
+            outcome = f": {answer}" if isinstance(answer, str | dict) else ""
+            return answer
+        except OSError as error:
+            outcome = f": {error.strerror}"
+            raise OSError(error.errno, f"{error.strerror}, on {doing}") from None
+        finally:
+            taken_ms = 1e3 * (time.perf_counter() - began_s)
+            _log.debug("%s took %.2f ms %s%s", self.who, taken_ms, doing, outcome)
+
     def attribute(
         self, device: Any, name: str, channel: str | None = None, *, output: bool = False
     ) -> "Attribute":
         """An attribute of a device or of one of its channels. It may not exist."""
-        owner = device.find_channel(channel, output) if channel else device
-        place = f"{'output' if output else 'input'} {channel} " if channel else ""
-        return Attribute(self, f"{device.name} {place}{name}", owner and owner.attrs.get(name))
+        if channel is None:
+            return Attribute(self, device.name, name, device.attrs.get(name))
+        found = device.find_channel(channel, output)
+        owner = f"{device.name} {'output' if output else 'input'} {channel}"
+        return Attribute(self, owner, name, found and found.attrs.get(name), found)
 
     def debug_attribute(self, device: Any, name: str) -> "Attribute":
-        return Attribute(self, f"{device.name} {name}", device.debug_attrs.get(name))
+        return Attribute(self, device.name, name, device.debug_attrs.get(name))
+
+    def registers(self, device: Any) -> "Registers":
+        return Registers(self.debug_attribute(device, "direct_reg_access"))
+
+    def lanes(self, device_name: str) -> list[Any]:
+        """The IIO channels that a device streams, in order. Each is one channel's I or Q."""
+        channels = self.devices[device_name].channels if device_name in self.devices else []
+        return sorted((c for c in channels if c.scan_element), key=lambda lane: lane.index)
 
     def release_buffers(self) -> None:
         """libiio needs to see them destroyed before their context."""
@@ -69,8 +101,15 @@ class Attribute:
     """One value on the board. pyadi-iio's properties skip some writes in silence; this does not."""
 
     context: Context
-    label: str
+    owner: str
+    """The device, or the device and its channel, in words."""
+    name: str
     handle: Any
+    channel: Any = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.owner} {self.name}"
 
     @property
     def exists(self) -> bool:
@@ -78,14 +117,14 @@ class Attribute:
 
     def text(self) -> str:
         self._require()
-        try:
-            return str(self.handle.value).strip()
-        except OSError as error:
-            raise OSError(error.errno, f"{error.strerror}, on reading {self.label}") from None
+        return self.context.ask(f"reading {self.label}", lambda: str(self.handle.value).strip())
 
     def number(self) -> float:
-        """The value without its unit."""
-        if match := _NUMBER.match(text := self.text()):
+        return self.parse(self.text())
+
+    def parse(self, text: str) -> float:
+        """A value of this attribute without its unit."""
+        if match := _NUMBER.match(text):
             return float(match[0])
         raise self.context.error(f"gives {text!r} for {self.label}.", "Restart the board.")
 
@@ -109,11 +148,10 @@ class Attribute:
         if self.context.abandoned:
             raise OSError(errno.ETIMEDOUT, "The connection was given up")
         text = value if isinstance(value, str) else f"{value:.6f}".rstrip("0").rstrip(".")
-        try:
-            self.handle.value = text
-        except OSError as error:
-            doing = f"on writing {text} to {self.label}"
-            raise OSError(error.errno, f"{error.strerror}, {doing}") from None
+        shown = text if len(text) <= _SHOWN_CHARACTERS else f"{len(text):,} characters"
+        self.context.ask(
+            f"writing {shown} to {self.label}", lambda: setattr(self.handle, "value", text)
+        )
 
     def set(self, value: str | float, tolerance: float = 0.0) -> None:
         """Write, then make sure that the board took it."""
@@ -143,3 +181,26 @@ class Attribute:
             raise self.context.error(
                 f"has no attribute {self.label}.", "Check its board type, and update its firmware."
             )
+
+
+@dataclass(frozen=True)
+class Registers:
+    """The registers of a chip or of an FPGA core."""
+
+    access: Attribute
+
+    def write(self, address: int, value: int) -> None:
+        self._send(f"{address:#x} {value:#x}")
+
+    def read(self, address: int) -> int:
+        self._send(f"{address:#x}")
+        return self.read_last()
+
+    def read_last(self) -> int:
+        """The register last written or read. The kernel keeps its address, which saves a trip."""
+        return int(self.access.text(), 16)
+
+    def _send(self, words: str) -> None:
+        if not self.access.exists:  # The board has not mounted debugfs.
+            raise OSError(errno.ENOENT, f"There is no {self.access.label}")
+        self.access.write(words)

@@ -1,12 +1,10 @@
 """What all transceiver families share: gains, tone generators, and being silenced."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, ClassVar, Literal
 
 from testbed.bench.boards import BoardProfile, Steps
@@ -20,6 +18,8 @@ Step = Callable[[], None]
 CARRIER_TOLERANCE_HZ = 50.0
 """A synthesiser lands within a few hertz of what it is asked for."""
 GAIN_TOLERANCE_DB = 0.02
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Family(ABC):
         self.all_chains = [c for c in self._chains(self.all_chips, 2) if c.tx_gain.exists]
 
     @abstractmethod
-    def tune(self, sdr: Any, plan: Plan) -> None:
+    def tune(self, plan: Plan) -> None:
         """Take the chips from silence to the plan's carrier and rate, still fully attenuated."""
 
     @abstractmethod
@@ -84,7 +84,9 @@ class Family(ABC):
         """pyadi-iio and libad9361 take the same steps, but do not say if the board refused one."""
         if len(self.chips) == 1:
             return "not needed"
-        return "missing" if refusals_of(self.sync_steps()) else "done"
+        if refusals := refusals_of(self.sync_steps()):
+            _log.info("%s refused multichip sync: %s", self.context.who, refusals[0])
+        return "missing" if refusals else "done"
 
     def silence(self) -> None:
         """Take every step, even past one that is refused, and then raise the first refusal."""
@@ -141,12 +143,3 @@ def refusals_of(steps: Iterable[Step]) -> list[Exception]:
             raise_if_link_down(error)
             refusals.append(error)
     return refusals
-
-
-@contextmanager
-def as_file(text: str) -> Iterator[str]:
-    """The path of a file that holds ``text``, which is how pyadi-iio takes filters and profiles."""
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "firmware.txt")
-        path.write_text(text, encoding="ascii")
-        yield str(path)

@@ -5,6 +5,7 @@ hangs, the caller walks away from the thread and the connection both.
 """
 
 import errno
+import logging
 import socket
 import threading
 import traceback
@@ -29,6 +30,8 @@ so; libiio itself would report the time running out as a broken pipe."""
 _CHECK_THE_LINK = "Check its power, its cable and its uri, and that iiod runs on it."
 _BUSY = "Close the other program that uses it; if there is none, restart the board."
 
+_log = logging.getLogger(__name__)
+
 
 class Link(Generic[Held]):
     """A connection, and what ``attach`` builds on it. Errors come out as `RadioError`."""
@@ -46,6 +49,7 @@ class Link(Generic[Held]):
         self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._work, name=self.who, daemon=True)
         self._thread.start()
+        _log.info("Radio %r is connecting to %s.", name, uri)
         try:
             self._wait("connecting", self._connect, self._timeout_s)
             self._wait("reading its description", lambda: self._attach(attach), self._timeout_s)
@@ -68,6 +72,11 @@ class Link(Generic[Held]):
             return job(self._held[0])
 
         return self._wait(doing, run, deadline_s)
+
+    def post(self, job: Callable[[Held], None]) -> None:
+        """Run ``job`` before the next call, without waiting for it or hearing of its errors."""
+        if self.is_open:
+            self._jobs.put((lambda: job(self._held[0]), Future()))
 
     def close(self) -> None:
         """Disconnect in good order, so that the board is free when this returns."""

@@ -1,14 +1,14 @@
 """The FPGA's overflow flag, the only sign that received samples were lost."""
 
 import time
-from typing import Any
 
-from testbed.radio.driver.context import raise_if_link_down
+from testbed.radio.driver.context import Registers, raise_if_link_down
 
-_STATUS_REGISTER, _OVERFLOW = 0x8000_0088, 0b100
-_KERNEL_BUFFERS = 4
-_PROBE_SAMPLES, _PROBE_S = 64, 2e-3
+KERNEL_BUFFERS = 4
+"""The length of the kernel's queue of received blocks."""
+PROBE_SAMPLES, _PROBE_S = 64, 2e-3
 """The queue of so small a buffer is full after this long, at any rate."""
+_STATUS_REGISTER, _OVERFLOW = 0x8000_0088, 0b100
 
 
 class OverflowFlag:
@@ -18,28 +18,20 @@ class OverflowFlag:
     the block no harm. Over a slow link that is every time.
     """
 
-    def __init__(self, device: Any) -> None:
-        self._device = device
+    def __init__(self, registers: Registers) -> None:
+        self._registers = registers
         self._cleared = False
         self._ignores_a_full_queue = False
 
     def probe(self) -> None:
-        """Let a queue fill up, to learn whether that alone raises this board's flag."""
-        import iio
-
-        try:
-            buffer = iio.Buffer(self._device, _PROBE_SAMPLES)
-        except OSError as error:
-            raise_if_link_down(error)
-            return
+        """With a buffer of `PROBE_SAMPLES` open, learn whether a full queue alone raises it."""
         self.clear()
         time.sleep(_PROBE_S)
         self._ignores_a_full_queue = self._raised() is False
-        del buffer
 
     def clear(self) -> None:
         try:
-            self._device.reg_write(_STATUS_REGISTER, _OVERFLOW)
+            self._registers.write(_STATUS_REGISTER, _OVERFLOW)
             self._cleared = True
         except OSError as error:
             raise_if_link_down(error)
@@ -49,12 +41,12 @@ class OverflowFlag:
         """The flag since `clear`, for a buffer opened at that ``time.monotonic``."""
         if not (raised := self._raised()):
             return raised
-        queue_has_room = time.monotonic() - opened_at < _KERNEL_BUFFERS * block_s
-        return True if self._cleared and (queue_has_room or self._ignores_a_full_queue) else None
+        queue_has_room = time.monotonic() - opened_at < KERNEL_BUFFERS * block_s
+        return True if queue_has_room or self._ignores_a_full_queue else None
 
     def _raised(self) -> bool | None:
         try:
-            return bool(self._device.reg_read(_STATUS_REGISTER) & _OVERFLOW)
+            return bool(self._registers.read_last() & _OVERFLOW) if self._cleared else None
         except OSError as error:
             raise_if_link_down(error)
             return None

@@ -5,6 +5,7 @@ import errno
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,9 @@ import numpy as np
 from testbed.arrays import Complex
 from testbed.bench.boards import BoardProfile
 from testbed.radio.driver import resample
-from testbed.radio.driver.context import LINK_DOWN, Context
-from testbed.radio.driver.overflow import OverflowFlag
-from testbed.radio.driver.words import Words, to_samples, to_words
+from testbed.radio.driver.context import LINK_DOWN, Context, raise_if_link_down
+from testbed.radio.driver.overflow import PROBE_SAMPLES, OverflowFlag
+from testbed.radio.driver.sample_format import Words, to_samples, to_words
 from testbed.radio.protocol import Capture
 
 _SAMPLE_BYTES = 4
@@ -30,21 +31,30 @@ class BufferFailedError(OSError):
 class Streams:
     """The data path of one board, between the bench's rate and the board's own."""
 
-    def __init__(self, context: Context, sdr: Any, board: BoardProfile) -> None:
-        self._context, self._sdr, self._board = context, sdr, board
-        self._rx_device = context.devices[board.rx_device]
+    def __init__(self, context: Context, board: BoardProfile) -> None:
+        self._context, self._board = context, board
+        self._rx_device, self._tx_device = (
+            context.devices[name] for name in (board.rx_device, board.tx_device)
+        )
         self._rx_buffer: Any = None
-        self._overflow = OverflowFlag(self._rx_device)
+        self._tx_buffer: Any = None
+        self._overflow = OverflowFlag(context.registers(self._rx_device))
         self._rx_factor = self._tx_factor = 1
         self._rx_rate_hz = 1.0
-        for name in sdr.rx_channel_names:
-            self._rx_device.find_channel(name).enabled = True
-        sdr.tx_cyclic_buffer = True
+        for name in (board.rx_device, board.tx_device):
+            for lane in context.lanes(name)[: 2 * board.channels]:
+                lane.enabled = True
         context.buffer_releases.append(self._release)
 
     def prepare(self, sample_rate_hz: float, rx_factor: int, tx_factor: int) -> None:
         """After tuning. The factors are the board's rates over the bench's."""
-        self._overflow.probe()
+        try:
+            self._open_receiver(PROBE_SAMPLES)
+            self._overflow.probe()
+        except OSError as error:  # The first capture will say why.
+            raise_if_link_down(error)
+        finally:
+            self.end_capture()
         self._rx_factor, self._tx_factor = rx_factor, tx_factor
         self._rx_rate_hz = sample_rate_hz * rx_factor
 
@@ -54,17 +64,30 @@ class Streams:
         run_in = resample.native_count(0, self._rx_factor)
         return min((native - run_in) // self._rx_factor, native // self._tx_factor) // 16 * 16
 
-    def transmit(self, words: Complex) -> None:
-        """Repeat what `dac_words` gave."""
-        # pyadi-iio takes only one push on a cyclic buffer.
+    def transmit(self, words: Words) -> None:
+        """Repeat what `dac_words` gave, from a new buffer: a cyclic one takes only one push.
+
+        pyadi-iio's ``tx`` would first switch off each tone generator, a round trip apiece. The
+        kernel does that by itself when the buffer opens.
+        """
+        import iio
+
         self.stop()
-        self._sdr.tx(words[0] if len(words) == 1 else words)
+        self._tx_buffer = self._context.ask(
+            f"opening a buffer to send {len(words):,} samples",
+            lambda: iio.Buffer(self._tx_device, len(words), cyclic=True),
+        )
+        self._tx_buffer.write(words.data.cast("B"))
+        self._context.ask("sending", lambda: self._tx_buffer.push())
 
     def stop(self) -> None:
-        self._sdr.tx_destroy_buffer()
+        if self._tx_buffer is not None:
+            self._context.ask(
+                "closing its transmit buffer", partial(setattr, self, "_tx_buffer", None)
+            )
 
-    def dac_words(self, samples: Complex) -> Complex:
-        """``samples`` as whole numbers for the converter. pyadi-iio neither scales nor clips."""
+    def dac_words(self, samples: Complex) -> Words:
+        """``samples`` as the converter takes them, or a refusal."""
         channels, count = self._board.channels, samples.shape[-1]
         if samples.shape != (channels, count) or count % _ALIGN_SAMPLES:
             raise self._context.error(
@@ -73,24 +96,43 @@ class Streams:
             )
         self._require_fits(count)
         native = resample.interpolate_cyclic(samples, self._tx_factor)
-        parts = np.ascontiguousarray(native, np.complex64).view(np.float32)
+        parts = np.ascontiguousarray(native.T, np.complex64).view(np.float32)
         if not (peak := max(parts.max(), -parts.min())) <= 1:
             raise self._context.error(
                 f"cannot send samples that reach {peak:.3g} of full scale.",
                 "Scale them so that I and Q stay within ±1.",
             )
-        return to_words(parts, self._board.tx_bits).view(np.complex64)
+        return to_words(parts, self._board.tx_bits).astype(np.int16)
 
     def capture(self, count: int) -> Capture:
-        """One read of a new buffer: an old one holds a queue of old samples, at its old size."""
+        """One read of a new buffer: an old one holds a queue of old samples, at its old size.
+
+        The buffer stays open until `end_capture`, which the caller need not wait for.
+        """
         self._require_fits(count)
         wanted = resample.native_count(count, self._rx_factor)
         try:
             words, overflow = self._read(-(-wanted // _ALIGN_SAMPLES) * _ALIGN_SAMPLES)
             samples, clipped = to_samples(words[:wanted], self._board.rx_bits)
-        finally:
-            self._rx_buffer = None
+        except BaseException:
+            self.end_capture()
+            raise
         return Capture(resample.decimate(samples, self._rx_factor), clipped, overflow)
+
+    def end_capture(self) -> None:
+        if self._rx_buffer is not None:
+            self._context.ask(
+                "closing its receive buffer", partial(setattr, self, "_rx_buffer", None)
+            )
+
+    def _open_receiver(self, count: int) -> None:
+        import iio
+
+        self.end_capture()
+        self._rx_buffer = self._context.ask(
+            f"opening a buffer to receive {count:,} samples",
+            lambda: iio.Buffer(self._rx_device, count),
+        )
 
     def _read(self, count: int) -> tuple[Words, bool | None]:
         """The words are libiio's own memory, which lasts only as long as ``_rx_buffer``."""
@@ -98,10 +140,10 @@ class Streams:
 
         opened_at = time.monotonic()
         with _buffer_errors():
-            self._rx_buffer = iio.Buffer(self._rx_device, count)
+            self._open_receiver(count)
         self._overflow.clear()
         with _buffer_errors():
-            self._rx_buffer.refill()
+            self._context.ask("receiving", lambda: self._rx_buffer.refill())
         overflow = self._overflow.read(opened_at, block_s=count / self._rx_rate_hz)
         # Buffer.read() would copy it all.
         start = iio._buffer_start(self._rx_buffer._buffer)
@@ -121,7 +163,7 @@ class Streams:
     def _release(self) -> None:
         """May run on another thread, while the link's is stuck in one of these buffers."""
         if self._context.abandoned:
-            for buffer in (self._rx_buffer, self._sdr._txbuf):
+            for buffer in (self._rx_buffer, self._tx_buffer):
                 if buffer:
                     buffer.cancel()
         self.stop()

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from testbed.bench.boards import BoardProfile, Steps, board_profiles
 from testbed.errors import InputError, RadioError
@@ -107,16 +106,12 @@ def _identity(context: Context, board: BoardProfile) -> Identity:
         serial=_serial(context),
         origin="emulated" if attributes.get("emulated") else "hardware",
         versions={name: version for name, version in versions.items() if version},
+        iio_xml=context.iio.xml,
     )
 
 
-def _streamed(context: Context, device: str) -> list[Any]:
-    channels = context.devices[device].channels if device in context.devices else []
-    return [channel for channel in channels if channel.scan_element]
-
-
 def _channels(context: Context, board: BoardProfile) -> int:
-    return min(len(_streamed(context, name)) for name in (board.rx_device, board.tx_device)) // 2
+    return min(len(context.lanes(name)) for name in (board.rx_device, board.tx_device)) // 2
 
 
 def _wrong_serial(context: Context, plan: Plan, serial: str) -> Iterator[RadioError]:
@@ -145,7 +140,7 @@ def _wrong_board(context: Context, board: BoardProfile) -> Iterator[RadioError]:
         )
     else:
         for device, bits in ((board.rx_device, board.rx_bits), (board.tx_device, 16)):
-            channel = _streamed(context, device)[0]
+            channel = context.lanes(device)[0]
             form = channel.data_format
             if (form.bits, form.length, form.shift, form.is_be) != (bits, 16, 0, False):
                 yield context.error(

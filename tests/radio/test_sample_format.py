@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from testbed.radio.driver.words import to_samples, to_words
+from testbed.radio.driver.sample_format import to_samples, to_words
 
 
 @given(

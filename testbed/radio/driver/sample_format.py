@@ -34,7 +34,7 @@ def to_samples(words: Words, bits: int) -> tuple[Complex, bool]:
 
 
 def to_words(parts: Real, bits: int) -> Real:
-    """I and Q values within ±1 as the nearest words, still as floats, as pyadi-iio takes them.
+    """I and Q values within ±1 as the nearest words, still as floats.
 
     Leaving it to the converter to drop the low bits would add half a step of DC.
     """
