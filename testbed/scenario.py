@@ -1,8 +1,8 @@
 """The system under study. The defaults are the paper's Table I."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from testbed.errors import InputError
 from testbed.limits import MAX_ANTENNAS, MAX_BAND_ENTRIES, MAX_SUBBANDS, MAX_USERS
@@ -88,6 +88,17 @@ class Scenario(Table):
         if (antennas, users) == (self.antennas, self.users):
             return self
         return self.replace(antennas=antennas, users=users)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _one_value(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
+            raise InputError(
+                f"{value!r:.80} is a list, but a scenario has one value, the same for all users.",
+                "Give one number. To step through several, give the list to a sweep; to give each "
+                'user its own power, set power_control = "max-min" in the processing.',
+            )
+        return value
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

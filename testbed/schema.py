@@ -55,6 +55,15 @@ class Table(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise _explain(error.errors()[0], "") from None
+
+    # So that pydantic still checks a table within a table itself, and keeps the key's whole path.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
     @classmethod
     def parse(cls, data: Any, where: str = "", folder: Path | None = None) -> Self:
         """Check ``data``, or raise an `InputError` that names the key under ``where``."""

@@ -1,16 +1,48 @@
 """Combiners and precoders over selected antennas."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from testbed.arrays import Channel, Mask
+from testbed.arrays import Channel, Mask, Real
 from testbed.mimo.cholesky import NO_POWER
 from testbed.mimo.compiled import abs2, as_blocks, compiled
 from testbed.mimo.nulling import null_all
-from testbed.mimo.processing import Scheme
+from testbed.mimo.own_scheme import call_scheme
+from testbed.mimo.processing import OwnScheme, Scheme
 from testbed.scenario import Scenario
 
 
-def combiner(h_est: Channel, selected: Mask, scheme: Scheme, scenario: Scenario) -> Channel:
+class Beamformers(NamedTuple):
+    """The combiner and the unit-norm precoder, each ``[..., M, K]``."""
+
+    v: Channel
+    w: Channel
+    own_flops: Real | None = None
+    """What the user's own scheme spent on each ``[M, K]``. None for a built-in one."""
+
+
+def beamformers(
+    h_est: Channel, selected: Mask, scheme: Scheme | OwnScheme, scenario: Scenario
+) -> Beamformers:
+    """Both directions' weights on the ``selected`` antennas, under a built-in or an own scheme.
+
+    ``selected`` broadcasts against ``h_est``, ``[..., M, K]``.
+
+    >>> h_est, selected = np.array([[3j], [4], [9]]), np.array([[True], [True], [False]])
+    >>> abs(beamformers(h_est, selected, "mr", Scenario()).w).ravel()
+    array([0.6, 0.8, 0. ])
+    """
+    if isinstance(scheme, str):
+        v = combiner(h_est, selected, scheme, scenario)
+        return Beamformers(v, precoder(v))
+    own = call_scheme(scheme, h_est, selected)
+    return Beamformers(own.v, precoder(own.w.conj()), own.flops)
+
+
+def combiner(
+    h_est: Channel, selected: Mask, scheme: Scheme | OwnScheme, scenario: Scenario
+) -> Channel:
     """``V``, zero off the selection. With ``Ĥ_k`` the rows that serve user k, its column is
 
     - MR: ``Ĥ_k[:, k]``
@@ -20,6 +52,8 @@ def combiner(h_est: Channel, selected: Mask, scheme: Scheme, scenario: Scenario)
     Where ``Ĥ_k`` is singular, ZF takes the pseudo-inverse: a user who is absent, or a copy of
     another, costs the others nothing.
     """
+    if callable(scheme):
+        return call_scheme(scheme, h_est, selected).v
     if scheme == "mr":
         return h_est * selected
     if selected.shape != h_est.shape:

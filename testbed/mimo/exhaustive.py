@@ -28,7 +28,7 @@ def try_all(
 
 
 def _best_set(h: Channel, n: int, processing: Processing, scenario: Scenario) -> tuple[Mask, float]:
-    users, scheme = scenario.users, processing.scheme
+    users, scheme = scenario.users, processing.assumed_scheme
     group_of = np.arange(scenario.antennas) // processing.group_size
     sizes = np.bincount(group_of)
     grams = np.zeros((len(sizes), len(h), users, users), complex)

@@ -26,8 +26,12 @@ def hrnp_flops(scenario: Scenario, subbands: int = 1) -> float:
 
 def weighting_flops(scenario: Scenario, scheme: Scheme, n: int | Real) -> Real:
     """Making and applying the weights: ``C_UL + C_DL + C_R/T``, for N = ``n``."""
-    applying = 3 * (scenario.tau_u + scenario.tau_d) * scenario.users * np.asarray(n)
-    total: Real = making_flops(scenario.users, scheme, n) + applying
+    return making_flops(scenario.users, scheme, n) + applying_flops(scenario, n)
+
+
+def applying_flops(scenario: Scenario, n: int | Real) -> Real:
+    """``C_R/T``: a complex product for each data symbol, user and antenna that serves it."""
+    total: Real = 3 * (scenario.tau_u + scenario.tau_d) * scenario.users * np.asarray(n)
     return total
 
 
@@ -37,6 +41,15 @@ def making_flops(users: int, scheme: Scheme, n: int | Real) -> Real:
     k, size = users, np.asarray(n, float)
     combining = 7 * k if scheme == "mr" else k**4 + (1.5 * k**3 + 4.5 * k**2) * size + 6 * k**2
     total: Real = combining + 4 * k * size
+    return total
+
+
+def power_control_flops(users: int, n: Real, subbands: int, rounds: Real) -> Real:
+    """Both directions' K × K gains; and for each round, every SINR, its logarithm, and the new
+    powers, which the band's subbands share."""
+    gains = 2 * (3 * n + 3) * users**2 + 2 * n * users
+    each_round = users**2 + (2 + LOGARITHM) * users + (3 * LOGARITHM + 4) * users / subbands
+    total: Real = gains + rounds * each_round
     return total
 
 

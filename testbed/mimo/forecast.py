@@ -9,10 +9,10 @@ import numpy as np
 from testbed.arrays import Channel, Complex, Index, Mask, Real, power
 from testbed.mimo import flops, sinr
 from testbed.mimo.cholesky import NO_POWER, add_to_band, invert_factor
-from testbed.mimo.combining import combiner, ridge
+from testbed.mimo.combining import beamformers, ridge
 from testbed.mimo.compiled import compiled
 from testbed.mimo.pilots import ls_error_variance
-from testbed.mimo.processing import Scheme
+from testbed.mimo.processing import OwnScheme, Scheme
 from testbed.scenario import Scenario
 
 SE_FLOPS = 8 + 2 * flops.LOGARITHM
@@ -71,7 +71,7 @@ class Forecast:
     A shared set's Gram matrix is kept, so the next set pays only for the antennas that differ.
     """
 
-    def __init__(self, h: Channel, scheme: Scheme, scenario: Scenario) -> None:
+    def __init__(self, h: Channel, scheme: Scheme | OwnScheme, scenario: Scenario) -> None:
         h = h[:, None] if h.ndim == 3 else h
         blocks, self._subbands, antennas, users = h.shape
         self.spent = np.zeros(blocks)
@@ -81,31 +81,39 @@ class Forecast:
 
     def se(self, blocks: Index, selected: Mask) -> Real:
         """Each user's mean SE over the band, ``[len(blocks), K]``, for ``[len(blocks), M, K]``."""
+        if callable(self._scheme):
+            return self._by_weighting(blocks, selected)
         shared = np.asarray((selected == selected[..., :1]).all(axis=(-2, -1)))
         se = np.empty((len(blocks), self._scenario.users))
         if shared.any():
-            se[shared] = self._of_shared_set(blocks[shared], selected[shared, :, 0])
+            se[shared] = self._of_shared_set(blocks[shared], selected[shared, :, 0], self._scheme)
         if not shared.all():
-            se[~shared] = self._of_own_sets(blocks[~shared], selected[~shared])
+            se[~shared] = self._by_weighting(blocks[~shared], selected[~shared])
         return se
 
-    def _of_shared_set(self, blocks: Index, chosen: Mask) -> Real:
+    def _of_shared_set(self, blocks: Index, chosen: Mask, scheme: Scheme) -> Real:
         users, changed = self._scenario.users, chosen != self._in_gram[blocks]
         _toggle_antennas(self._h, blocks, changed, self._in_gram, self._gram)
         adding = changed.sum(axis=-1) * flops.gram_flops(users)
-        self.spent[blocks] += self._subbands * (adding + shared_se_flops(self._scheme, users))
-        se: Real = shared_se(self._gram[blocks], self._scheme, self._scenario).mean(axis=1)
+        self.spent[blocks] += self._subbands * (adding + shared_se_flops(scheme, users))
+        se: Real = shared_se(self._gram[blocks], scheme, self._scenario).mean(axis=1)
         return se
 
-    def _of_own_sets(self, blocks: Index, selected: Mask) -> Real:
-        h, users, n = self._h[blocks], self._scenario.users, mean_size(selected)
-        v = combiner(h, selected[:, None], self._scheme, self._scenario)
-        scoring = (3 * n + 2) * users**2 + _se_flops(users)
-        self.spent[blocks] += self._subbands * (
-            flops.making_flops(users, self._scheme, n) + scoring
-        )
-        se: Real = _se(power(v.conj().mT @ h), power(v).sum(axis=-2), self._scenario).mean(axis=1)
-        return se
+    def _by_weighting(self, blocks: Index, selected: Mask) -> Real:
+        """Users with sets of their own, and the user's own scheme, need the weights made."""
+        h, s, n = self._h[blocks], self._scenario, mean_size(selected)
+        v, w, own_flops = beamformers(h, selected[:, None], self._scheme, s)
+        gains = (3 * n + 2) * s.users**2
+        if isinstance(self._scheme, str):
+            making = flops.making_flops(s.users, self._scheme, n)
+            se = _se(power(v.conj().mT @ h), power(v).sum(axis=-2), s)
+        else:
+            # The precoder may differ from the combiner, so the downlink has gains of its own.
+            making, (snr_ul, snr_dl) = np.asarray(own_flops).mean(axis=1) + gains, snr_per_gain(s)
+            ul, dl = sinr.uplink(h, v, snr_ul, 1.0), sinr.downlink(h, w, snr_dl, 1.0)
+            se = sinr.se_ul(ul.sinr, s) + sinr.se_dl(dl.sinr, s)
+        self.spent[blocks] += self._subbands * (making + gains + _se_flops(s.users))
+        return np.asarray(se.mean(axis=1))
 
 
 def mean_size(selected: Mask) -> Real:

@@ -69,5 +69,5 @@ def _rules(processing: Processing, s: Scenario, trim: bool) -> Rules:
     snr_ul, snr_dl = snr_per_gain(s)
     snr = snr_ul**s.uplink_fraction * snr_dl ** (1 - s.uplink_fraction)
     floor_bits = min(processing.min_se * s.tau_c / (s.tau_u + s.tau_d), 100)
-    overhead = overhead_antennas(s, processing.scheme) if trim else np.inf
+    overhead = overhead_antennas(s, processing.assumed_scheme) if trim else np.inf
     return Rules(processing.group_size, snr, (2**floor_bits - 1) / snr, overhead)

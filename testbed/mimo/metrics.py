@@ -9,9 +9,13 @@ from numpy.typing import ArrayLike
 from testbed.arrays import Channel, Index, Real
 from testbed.errors import InputError
 from testbed.mimo import flops, inputs, sinr
+from testbed.mimo.forecast import mean_size
 from testbed.mimo.power import energy_efficiency, power_terms_w, total_w
 from testbed.mimo.weights import Weights
 from testbed.scenario import Scenario
+
+_ROUNDING = 1 + 1e-5
+"""Room for a precoder that was normalized in single precision."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,10 @@ class Metrics:
 
 
 class Cost(Protocol):
-    """All that the power model asks of a set of weights."""
+    """All that the power model asks of a set of weights.
+
+    It may also have the ``wideband`` and ``powers`` of `Weights`.
+    """
 
     @property
     def n_active(self) -> Index: ...
@@ -69,13 +76,23 @@ def evaluate(h: ArrayLike, w: Weights, scenario: Scenario | None = None) -> Metr
     """The paper's equations for weights ``w`` on the true channel ``h``, ``[..., M, K]``.
 
     ``h`` sets M and K. Its leading axes broadcast against those of ``w``. For wideband
-    weights it is ``[..., F, M, K]``.
+    weights it is ``[..., F, M, K]``. Weights that would be billed too little are refused.
+
+    One user on two antennas, each with an SNR of 100 in the uplink:
+
+    >>> from testbed import weights
+    >>> h = np.array([[1e-5], [1e-5]])
+    >>> r = evaluate(h, weights(h, "mr", "all"))
+    >>> r.sinr_ul, int(r.n_active)
+    (array([200.]), 2)
     """
     h = inputs.channel(h, "h")
     _check_fit(h, w)
+    _check_antennas(w)
+    _check_powers(w)
     s = inputs.sized(scenario, h)
-    ul = sinr.uplink(h, w.v, s.ul_power_w, s.noise_ul_w)
-    dl = sinr.downlink(h, w.w, s.dl_power_w / s.users, s.noise_dl_w)
+    ul = sinr.uplink(h, w.v, w.ul_power_w(s), s.noise_ul_w)
+    dl = sinr.downlink(h, w.w, w.dl_power_w(s), s.noise_dl_w)
     return metrics_from_sinr(ul.sinr, dl.sinr, w, s)
 
 
@@ -91,7 +108,9 @@ def metrics_from_sinr(sinr_ul: Real, sinr_dl: Real, w: Cost, scenario: Scenario)
     se = se_ul + se_dl
     each_block = np.zeros(se.shape, int)
     signal_flops, n_active = w.signal_flops(scenario) + each_block, w.n_active + each_block
-    terms = power_terms_w(scenario, se, n_active, signal_flops)
+    powers = getattr(w, "powers", None)
+    ul_level = powers.ul.mean(axis=-1) if powers else 1.0
+    terms = power_terms_w(scenario, se, n_active, signal_flops, ul_level)
     power_w = total_w(terms)
     return Metrics(
         sinr_ul=sinr_ul,
@@ -118,4 +137,37 @@ def _check_fit(h: Channel, w: object) -> None:
         raise InputError(
             f"h has shape {h.shape}, but the weights were made for {w.v.shape}.",
             "Pass channels with the same blocks, antennas and users as the estimates.",
+        )
+
+
+def _check_antennas(w: Weights) -> None:
+    """Antennas and flops are billed by ``selected``, so no weight may lie outside it."""
+    shapes = [np.shape(array) for array in (w.v, w.w, w.selected)]
+    if len(set(shapes)) > 1:
+        raise InputError(
+            "v, w and selected have the shapes {}, {} and {}.".format(*shapes),
+            "Give all three the shape of the estimates.",
+        )
+    used = (w.v != 0) | (w.w != 0)
+    if (used > w.selected).any():
+        raise InputError(
+            f"The weights use {mean_size(used).mean():.4g} antennas for each user, some outside "
+            f"the {mean_size(w.selected).mean():.4g} that are selected, and only those are billed.",
+            "Replace selected too, or pass your scheme to testbed.weights as a function.",
+        )
+
+
+def _check_powers(w: Weights) -> None:
+    """The downlink is billed ``P_DL``, however the users and the subbands share it."""
+    beams = np.einsum("...mk,...mk->...k", w.w, w.w.conj()).real
+    beams = beams.mean(axis=-2) if w.wideband else beams
+    if not (np.isfinite(beams).all() and np.isfinite(np.vdot(w.v, w.v))):
+        raise InputError("The weights are not finite.", "Set NaN and infinite entries to zero.")
+    if w.powers and not all(((levels >= 0) & (levels < np.inf)).all() for levels in w.powers):
+        raise InputError("The users' powers are negative or not finite.", "Give ratios from 0 up.")
+    sent = (beams * w.powers.dl if w.powers else beams).mean(axis=-1)
+    if (sent > _ROUNDING).any():
+        raise InputError(
+            f"The precoder radiates {sent.max():.4g} times dl_power_w, and only that is billed.",
+            "Scale each column of w to unit norm. For more power, raise dl_power_w.",
         )

@@ -11,17 +11,22 @@ from testbed.scenario import Scenario
 
 
 def power_terms_w(
-    scenario: Scenario, se: float | Real, n_active: float | Real | Index, signal_flops: float | Real
+    scenario: Scenario,
+    se: float | Real,
+    n_active: float | Real | Index,
+    signal_flops: float | Real,
+    ul_level: float | Real = 1.0,
 ) -> dict[str, Real]:
     """Every term of the consumed power, each ``[...]``.
 
-    ``se`` is uplink plus downlink, over all users; ``signal_flops`` is ``C_TSP``.
+    ``se`` is uplink plus downlink, over all users; ``signal_flops`` is ``C_TSP``; ``ul_level`` is
+    the users' mean data power over ``p_UL``, which power control lowers.
     """
     s = scenario
     gbps = s.bandwidth_hz * se / 1e9
     terms = {
         "pilots": s.tau_p / s.tau_c * s.users * s.pilot_power_w / s.ul_efficiency,
-        "uplink": s.tau_u / s.tau_c * s.users * s.ul_power_w / s.ul_efficiency,
+        "uplink": s.tau_u / s.tau_c * s.users * s.ul_power_w / s.ul_efficiency * ul_level,
         "downlink": s.tau_d / s.tau_c * s.dl_power_w / s.dl_efficiency,
         "fixed": s.fixed_power_w,
         "chains": s.oscillator_power_w + n_active * s.antenna_power_w + s.users * s.user_power_w,

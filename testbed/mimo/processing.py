@@ -15,20 +15,43 @@ from testbed.schema import AnyCase, Number, Table
 Scheme = Literal["mr", "zf", "rzf"]
 SelectorName = Literal["hrnp", "all", "strongest", "greedy", "random", "exhaustive"]
 SelectPer = Literal["band", "subband"]
+PowerControl = Literal["equal", "max-min"]
 OwnSelector = Callable[[Any, int], Any]
 """``(h_est, n)`` for one block, to antennas or to ``(antennas, flops)``."""
+OwnScheme = Callable[[Any, Any], Any]
+"""``(h_est, selected)`` for one block, to ``v`` or ``(v, w)``, perhaps with flops after them."""
 
 SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
 SELECTORS: tuple[SelectorName, ...] = get_args(SelectorName)
 
 
-def _selector(value: Any) -> Any:
-    if callable(value):
-        return value if isinstance(value, Hashable) else partial(value)
-    name = str(value).strip().lower()
-    if name not in SELECTORS:
-        raise InputError(f"{value!r:.80} is not known.", suggest(name, SELECTORS))
-    return name
+def _name_or_function(names: tuple[str, ...]) -> BeforeValidator:
+    def read(value: Any) -> Any:
+        if callable(value):
+            return value if isinstance(value, Hashable) else partial(value)
+        name = str(value).strip().lower()
+        if name not in names:
+            raise InputError(f"{value!r:.80} is not known.", suggest(name, names))
+        return name
+
+    return BeforeValidator(read)
+
+
+AnyScheme = Annotated[Scheme | OwnScheme, _name_or_function(SCHEMES)]
+AnySelector = Annotated[SelectorName | OwnSelector, _name_or_function(SELECTORS)]
+
+
+def name_of(method: object, built_in: tuple[str, ...]) -> str:
+    """A built-in name, or that of the user's function. The two never coincide.
+
+    >>> def zf(h_est, selected): ...
+    >>> name_of("zf", SCHEMES), name_of(zf, SCHEMES)
+    ('zf', 'own_zf')
+    """
+    if isinstance(method, str):
+        return method
+    name: str = getattr(method, "__name__", "own").strip("<>")
+    return f"own_{name}" if name in built_in else name
 
 
 def _count_or(*words: str) -> BeforeValidator:
@@ -51,8 +74,8 @@ def _count_or(*words: str) -> BeforeValidator:
 class Processing(Table):
     """How antennas are chosen and weighted."""
 
-    scheme: Annotated[Scheme, AnyCase] = Field("zf", description="`mr`, `zf` or `rzf`")
-    selector: Annotated[SelectorName | OwnSelector, BeforeValidator(_selector)] = Field(
+    scheme: AnyScheme = Field("zf", description="`mr`, `zf` or `rzf`")
+    selector: AnySelector = Field(
         "hrnp", description="`hrnp`, `all`, `strongest`, `greedy`, `random` or `exhaustive`"
     )
     n: Annotated[int | Literal["auto"], _count_or("auto")] = Field(
@@ -69,24 +92,34 @@ class Processing(Table):
     select_per: Annotated[SelectPer, AnyCase] = Field(
         "band", description="Choose once for the `band`, or afresh in each `subband`"
     )
+    power_control: Annotated[PowerControl, AnyCase] = Field(
+        "equal",
+        description="`equal` powers, or `max-min` to lift the weakest user in each direction",
+    )
 
     @property
     def selector_name(self) -> str:
-        """A built-in name, or that of the user's function. The two never coincide."""
-        if isinstance(self.selector, str):
-            return self.selector
-        name: str = getattr(self.selector, "__name__", "own").strip("<>")
-        return f"own_{name}" if name in SELECTORS else name
+        return name_of(self.selector, SELECTORS)
+
+    @property
+    def scheme_name(self) -> str:
+        return name_of(self.scheme, SCHEMES)
+
+    @property
+    def assumed_scheme(self) -> Scheme:
+        """The scheme that searches and flop counts go by. The user's own is taken for RZF."""
+        return self.scheme if isinstance(self.scheme, str) else "rzf"
 
     @property
     def label(self) -> str:
         """Such as ``hrnp zf N=6`` or ``greedy zf N=auto group=4 min_se=10``."""
-        words = [self.selector_name, self.scheme]
+        words = [self.selector_name, self.scheme_name]
         if self.selector != "all":
             words += [f"N={self.n}"]
             words += [f"group={self.group}"] if self.group != 1 else []
             words += [f"min_se={self.min_se:g}"] if self.min_se else []
             words += ["select_per=subband"] if self.select_per == "subband" else []
+        words += ["power_control=max-min"] if self.power_control == "max-min" else []
         return " ".join(words)
 
     @property
@@ -150,3 +183,7 @@ class Processing(Table):
     @field_serializer("selector", when_used="json")
     def _selector_as_name(self, _: object) -> str:
         return self.selector_name
+
+    @field_serializer("scheme", when_used="json")
+    def _scheme_as_name(self, _: object) -> str:
+        return self.scheme_name

@@ -21,21 +21,21 @@ class Received:
         return self.signal / np.maximum(self.interference + self.noise, np.finfo(float).tiny)
 
 
-def uplink(h: Channel, v: Channel, power_w: float, noise_w: float | Real) -> Received:
+def uplink(h: Channel, v: Channel, power_w: float | Real, noise_w: float | Real) -> Received:
     """``p |v_kᴴ h_k|²`` against ``p Σ_{i≠k} |v_kᴴ h_i|² + σ² ‖v_k‖²``.
 
-    ``noise_w`` is one value, or one per antenna.
+    ``power_w`` is one value, or one per user. ``noise_w`` is one value, or one per antenna.
     """
     noise = (power(v) * np.asarray(noise_w)[..., None]).sum(axis=-2)
-    return _split(power_w * power(v.conj().mT @ h), noise)
+    return _split(_by_stream(power_w) * power(v.conj().mT @ h), noise)
 
 
-def downlink(h: Channel, w: Channel, power_w: float, noise_w: float | Real) -> Received:
+def downlink(h: Channel, w: Channel, power_w: float | Real, noise_w: float | Real) -> Received:
     """``p |h_kᵀ w_k|²`` against ``p Σ_{i≠k} |h_kᵀ w_i|² + σ²``, with ``p`` each user's power.
 
-    ``noise_w`` is one value, or one per user.
+    ``power_w`` and ``noise_w`` are each one value, or one per user.
     """
-    gains = power_w * power(h.mT @ w)
+    gains = _by_stream(power_w) * power(h.mT @ w)
     return _split(gains, np.broadcast_to(noise_w, gains.shape[:-1]))
 
 
@@ -57,6 +57,10 @@ def over_band(sinr: Real) -> Real:
     """
     effective: Real = np.expm1(np.log1p(sinr).mean(axis=-2))
     return effective
+
+
+def _by_stream(power_w: float | Real) -> Real:
+    return np.atleast_1d(power_w)[..., None, :]
 
 
 def _split(gains: Real, noise: Real) -> Received:

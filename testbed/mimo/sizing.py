@@ -28,13 +28,13 @@ def select_adaptively(
     spent: Real
     if processing.n != "auto":
         n, spent = np.full(len(h), processing.n), np.zeros(len(h))
-    elif selector.ranking is None:
+    elif selector.ranking is None or callable(processing.scheme):
         n, spent = _climb(selector.select, forecast, processing, scenario)
     elif processing.selector == "hrnp":
         n, spent = _best_for_hrnp(h, selector.ranking, forecast, processing, scenario)
     else:
         sizes = np.array(list(_shared_ladder(processing, scenario)))
-        n, spent = climb_ranking(h, selector.ranking, sizes, processing.scheme, scenario)
+        n, spent = climb_ranking(h, selector.ranking, sizes, processing.assumed_scheme, scenario)
     trimming = selector.select_at_most if processing.n == "auto" else None
     selected, selecting = (trimming or selector.select)(blocks, n)
     met = None
@@ -71,13 +71,13 @@ def _forecast_ee(
     se = forecast.se(blocks, selected).sum(axis=-1)
     n_active = powered_antennas(selected, processing.group_size)
     forecast.spent[blocks] += flops.POWER_MODEL
-    return _efficiency(se, mean_size(selected), n_active, processing.scheme, scenario)
+    return _efficiency(se, mean_size(selected), n_active, processing.assumed_scheme, scenario)
 
 
 def _climb(
     select: Select, forecast: Forecast, processing: Processing, scenario: Scenario
 ) -> tuple[Index, Real]:
-    """`climb_ranking` for a selector that ranks nothing, and so is asked afresh at each size."""
+    """`climb_ranking` for a selector that ranks nothing, or an own scheme: afresh at each size."""
     count, scheme = len(forecast.spent), processing.scheme
     blocks, best_ee, spent = np.arange(count), np.full(count, -1.0), np.zeros(count)
     best_n, misses = np.full(count, scenario.antennas), np.zeros(count, int)
@@ -99,7 +99,7 @@ def _best_for_hrnp(
 ) -> tuple[Index, Real]:
     """The size of highest typical EE. That flatters ZF at small N, so a narrow win over the sizes
     that power the whole array must hold up in an exact forecast."""
-    s, scheme = scenario, processing.scheme
+    s, scheme = scenario, processing.assumed_scheme
     sizes = np.array(list(_ladder(processing.least_n(s.users), processing, s)))
     se, n_active, spent = typical_se(h, ranking, sizes, scheme, s)
     ee = _efficiency(se, sizes.astype(float), n_active, scheme, s)
@@ -125,7 +125,7 @@ def _grow_to_floor(
     floor, size, spent = processing.min_se, mean_size(selected), np.zeros(len(selected))
     weakest = forecast.se(np.arange(len(selected)), selected).min(axis=-1)
     short = (weakest < floor) & (size < scenario.antennas)
-    if processing.scheme != "mr" and short.any():
+    if processing.scheme in ("zf", "rzf") and short.any():
         # More antennas help every user of a nulling scheme, so if all fail, skip the sizes between.
         blocks, whole = np.flatnonzero(short), Forecast(h, processing.scheme, scenario)
         with_all = whole.se(blocks, np.ones_like(selected[blocks])).min(axis=-1)

@@ -60,7 +60,7 @@ def _new_rows(recorded: Header, variants: Sequence[Processing], can_draw: bool) 
         replace(
             recorded.references[0],
             selector=variant.selector_name,
-            scheme=variant.scheme,
+            scheme=variant.scheme_name,
             n=scenario.antennas if variant.selector == "all" else variant.n,
             **unknown,
         )

@@ -105,7 +105,7 @@ def _as_stored(variant: Processing, outcome: Outcome, scenario: Scenario) -> Pro
     spent = (
         outcome.modeled.gflops * 1e9 / flops.per_second(1, scenario)
         - flops.estimation_flops(scenario)
-        - flops.weighting_flops(scenario, variant.scheme, mean_size(outcome.selected))
+        - flops.weighting_flops(scenario, variant.assumed_scheme, mean_size(outcome.selected))
     )
     choice = outcome.selected, max(round(float(spent), 3), 0.0)
     return variant.replace(selector=lambda h_est, n: choice, n=scenario.antennas, min_se=0)

@@ -43,6 +43,7 @@ class Curve:
         """Whether the kernels give all its sizes in one pass."""
         p = self.processing
         plain = p.selector == "hrnp" and p.group == 1 and not p.adapts
+        plain = plain and isinstance(p.scheme, str) and p.power_control == "equal"
         return plain and len(self.sizes) > _FEW_SIZES
 
 
@@ -71,7 +72,7 @@ class Job:
         scenario, parts = self.draws.scenario, []
         every_n = self._every_n(h, h_est) if any(map(self.in_one_pass, self.curves)) else None
         for curve in self.curves:
-            scheme = curve.processing.scheme
+            scheme = curve.processing.assumed_scheme
             if every_n and curve.compiled and every_n.serves(scheme):
                 parts.append(
                     _moments(every_n.metrics(scheme, curve.sizes), np.array([curve.sizes]))

@@ -61,8 +61,10 @@ def _flops_per_trial(job: Job) -> float:
 
     def cost(row: Row) -> float:
         counted = row.gflops * 1e9 / flops.per_second(1, s) - flops.estimation_flops(s)
-        weighting = flops.weighting_flops(s, row.scheme, np.array(row.n_mean))
-        return float(overhead + weighting + _SELECTION_SLOWER * (counted - weighting))
+        weighting = flops.weighting_flops(
+            s, "mr" if row.scheme == "mr" else "zf", np.array(row.n_mean)
+        )
+        return float(overhead + weighting + _SELECTION_SLOWER * np.maximum(counted - weighting, 0))
 
     rows, total = iter(job.rows(job(0))), float(overhead)
     for curve in job.curves:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from testbed.mimo.power import energy_efficiency
-from testbed.mimo.processing import Processing, Scheme, SelectPer
+from testbed.mimo.processing import Processing, SelectPer
 from testbed.scenario import Scenario
 from testbed.study.statistics import Moments
 
@@ -23,7 +23,7 @@ class Row:
     antennas: int
     users: int
     selector: str
-    scheme: Scheme
+    scheme: str
     n: int | Literal["auto"]
     """N, or ``"auto"``. It is M for the selector ``all``."""
     group: int
@@ -83,7 +83,7 @@ def summarize(
         antennas=scenario.antennas,
         users=scenario.users,
         selector=processing.selector_name,
-        scheme=processing.scheme,
+        scheme=processing.scheme_name,
         n=scenario.antennas if processing.selector == "all" else processing.n,
         group=processing.group_size,
         min_se=processing.min_se,
