@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sim import datasheet, kernels
+from sim import datasheet
 from sim import impairments as sizes
 from sim.filters import RX_CORNERS, TX_CORNERS, Filters, FirFilter
 from sim.impairments import Chains, GainPhase, Impairments, Reference
@@ -13,6 +13,7 @@ from sim.models import Part
 from sim.scene import Emitter, Receiver
 from sim.streams import Gains, Reals, Samples, Streams
 from sim.waveform import Cycle, Shaping, Tone
+from sim.wiring import Cable, Interferer
 
 
 @dataclass
@@ -22,6 +23,7 @@ class Direction:
     chains: Chains
     gain_db: list[float]
     powered: list[bool]
+    cables: list[Cable]
     lo_hz: float = 2.4e9
     lo_on: bool = True
     lo_phase_rad: float = 0.0
@@ -29,6 +31,19 @@ class Direction:
     bandwidth_hz: float | None = None
     """The ``rf_bandwidth`` of its analogue filters. With None they are flat."""
     fir: FirFilter | None = None
+
+    @property
+    def cable_gains(self) -> Gains:
+        """At the carrier."""
+        return np.array([cable.gain(self.lo_hz) for cable in self.cables])
+
+    @property
+    def cable_delays_s(self) -> Reals:
+        return self.chains.cable_delay_s + [cable.extra_delay_s for cable in self.cables]
+
+    @property
+    def iq_swapped(self) -> tuple[bool, ...]:
+        return tuple(cable.iq_swapped for cable in self.cables)
 
 
 class Chip:
@@ -47,14 +62,16 @@ class Chip:
         rx = Chains.draw(impairments, width, sizes.RX_DC_DBFS, streams.generator("rx"))
         # The size of the carrier leak depends on the settings, so only its phase is drawn.
         tx = Chains.draw(impairments, width, 0.0, streams.generator("tx"))
-        self.rx = Direction(rx, [0.0] * width, [True] * width)
-        self.tx = Direction(tx, [part.min_tx_gain_db] * width, [True] * width, lo_on=False)
+        self.rx = Direction(rx, [0.0] * width, [True] * width, [Cable()] * width)
+        lowest_db = [part.min_tx_gain_db] * width
+        self.tx = Direction(tx, lowest_db, [True] * width, [Cable()] * width, lo_on=False)
         self.automatic_gain = [False] * width
         self.enabled = True
         """False while the chip's state machine has both directions off."""
         self.skew_samples = 0.0
         """How late its converters run, against the board's other chips."""
         self.tones: tuple[Tone, ...] = ()
+        self.interferers: tuple[Interferer, ...] = ()
         self._ports = ports
         self._reference = reference
         self._impairments = impairments
@@ -84,13 +101,9 @@ class Chip:
 
     def play(self, samples: Samples | None, start_s: float = 0.0) -> None:
         """Repeat ``samples`` from that time, or stop."""
-        cycle = None
+        self._cycle, self._start_s = None, start_s
         if samples is not None and samples.any():
-            sent, chains = np.empty_like(samples), self.tx.chains
-            for i in range(self.channels):
-                kernels.mix_down(sent[i], samples[i], 1 + 0j, chains.image[i], 0j)
-            cycle = Cycle(sent, self._shaping())
-        self._cycle, self._start_s = cycle, start_s
+            self._cycle = Cycle(samples, self._shaping())
 
     def tx_gains(self) -> Gains:
         """From a sample to √mW at each port, with the oscillator's phase as ``+φ``."""
@@ -106,12 +119,13 @@ class Chip:
     def response(self, direction: Direction, frequency_hz: Reals) -> Gains:
         """The gain of its filters and cables off the carrier, ``[frequencies, channels]``."""
         filtered = self._filters(direction).response(frequency_hz, direction.rate_hz)
-        turns = np.outer(frequency_hz, direction.chains.cable_delay_s)
-        return np.asarray(filtered[:, None] * np.exp(-2j * np.pi * turns))
+        turns = np.outer(frequency_hz, direction.cable_delays_s)
+        return np.asarray(np.outer(filtered, direction.cable_gains) * np.exp(-2j * np.pi * turns))
 
     def emitter(self) -> Emitter | None:
         """What it sends now, if anything."""
-        tx, gain, cycle, tones = self.tx, self.tx_gains(), self._cycle, self.tones
+        tx, gain, cycle = self.tx, self.tx_gains(), self._cycle
+        tones = tuple(sent for tone in self.tones for sent in tone.with_iq_swapped(tx.iq_swapped))
         if cycle and cycle.shaping != self._shaping():
             cycle = Cycle(cycle.samples, self._shaping())
         if tx.chains.offset.any():
@@ -133,6 +147,8 @@ class Chip:
             self.rx_gain_range_db,
             self.part.full_scale_dbm,
             self._impairments.noise_figure_rise,
+            self.rx.iq_swapped,
+            self.interferers,
         )
 
     def _sharing(self, direction: Direction) -> tuple[Direction, ...]:
@@ -153,15 +169,16 @@ class Chip:
         return Filters(corners_hz, direction.fir if self._impairments.fir_filters else None)
 
     def _shaping(self) -> Shaping:
-        compression = datasheet.compression(self.tx.lo_hz) * self._impairments.compression
-        return Shaping(self._filters(self.tx), self.tx.rate_hz, compression)
+        tx, image = self.tx, tuple(self.tx.chains.image.tolist())
+        compression = datasheet.compression(tx.lo_hz) * self._impairments.compression
+        return Shaping(tx.iq_swapped, image, self._filters(tx), tx.rate_hz, compression)
 
     def _mixer(self, direction: Direction, gain: Gains, isolation_db: float) -> Mixer:
         coupling = np.eye(self.channels) + direction.chains.coupling * 10 ** (-isolation_db / 20)
         return Mixer(
             ports=self._ports,
-            gain=coupling * gain,
-            cable_delays_s=direction.chains.cable_delay_s.copy(),
+            gain=direction.cable_gains[:, None] * coupling * gain,
+            cable_delays_s=direction.cable_delays_s,
             filters=self._filters(direction),
             lo_hz=direction.lo_hz,
             rate_hz=direction.rate_hz,

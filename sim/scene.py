@@ -12,7 +12,8 @@ from sim.kernels import STRIDE, Floats
 from sim.link import Link, Mixer
 from sim.propagation import Propagation
 from sim.streams import Reals, Samples
-from sim.waveform import Cycle, Tone
+from sim.waveform import Cycle, Tone, swap_iq
+from sim.wiring import Interferer
 
 _AGC_TARGET_DBFS = -12.0
 _NEGLIGIBLE = 1e-2
@@ -43,6 +44,8 @@ class Receiver:
     gain_range_db: tuple[float, float]
     full_scale_dbm: float
     noise_figure_rises: bool
+    iq_swapped: tuple[bool, ...]
+    interferers: tuple[Interferer, ...]
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,9 @@ class Scene:
         for receiver, out in zip(self.receivers, samples, strict=True):
             antenna = np.zeros((len(out), padded), np.complex64)
             noise_mw = self._listen(receiver.mixer, antenna, start_s, jitters, rng)
+            for interferer in receiver.interferers:
+                noise_mw[interferer.channel] += interferer.noise_mw_per_hz * first.rate_hz
+                _add_foreign_tone(antenna, interferer, receiver.mixer, start_s)
             gains_db.append(_chosen_gain_db(receiver, antenna, noise_mw))
             self._amplify(receiver, antenna, noise_mw, gains_db[-1], out, rng)
         return samples.reshape(-1, count), np.concatenate(gains_db)
@@ -121,6 +127,16 @@ class Scene:
             if (lacking := self.least_noise_rms**2 - abs(gain[i] * noise_rms[i]) ** 2) > 0:
                 own = kernels.white_noise(2 * len(row), rng).view(np.complex64)
                 kernels.add_scaled(row, own, np.sqrt(lacking))
+            if receiver.iq_swapped[i]:
+                swap_iq(row)
+
+
+def _add_foreign_tone(antenna: Samples, source: Interferer, mixer: Mixer, start_s: float) -> None:
+    if source.tone_sqrt_mw and abs(source.offset_hz) <= mixer.rate_hz / 2:
+        filtered = mixer.filters.response(np.array([source.offset_hz]), mixer.rate_hz)
+        level = source.tone_sqrt_mw * filtered * mixer.gain[source.channel]
+        times = start_s - mixer.delay_s + np.arange(antenna.shape[1]) / mixer.true_rate_hz
+        antenna += np.outer(level, np.exp(2j * np.pi * source.offset_hz * times))
 
 
 def _jitter(mixer: Mixer, rate_hz: float, count: int, rng: np.random.Generator) -> Floats:

@@ -19,11 +19,21 @@ class Tone:
     frequency_hz: float
     amplitude: Gains
 
+    def with_iq_swapped(self, swapped: tuple[bool, ...]) -> tuple["Tone", ...]:
+        """The channels that are swapped send it at the opposite frequency."""
+        if not any(swapped):
+            return (self,)
+        mirrored = Tone(-self.frequency_hz, 1j * self.amplitude.conj() * swapped)
+        return Tone(self.frequency_hz, self.amplitude * np.logical_not(swapped)), mirrored
+
 
 @dataclass(frozen=True)
 class Shaping:
     """What a transmitter does to a buffer before its attenuator."""
 
+    iq_swapped: tuple[bool, ...]
+    image: tuple[complex, ...]
+    """By channel, as in ``y = x + image · x*``."""
     filters: Filters
     rate_hz: float
     compression: float
@@ -54,7 +64,12 @@ class Cycle:
         return range(first, last + 1)
 
     def _shaped(self) -> Samples:
-        spectrum, shaping = fft.fft(self.samples, norm="forward"), self.shaping
+        sent, shaping = self.samples.copy(), self.shaping
+        for row, swapped, image in zip(sent, shaping.iq_swapped, shaping.image, strict=True):
+            if swapped:
+                swap_iq(row)
+            kernels.mix_down(row, row, 1 + 0j, image, 0j)
+        spectrum = fft.fft(sent, norm="forward", overwrite_x=True)
         if not shaping.filters.flat:
             spectrum *= on_fft_bins(shaping.filters, shaping.rate_hz, self.length)
         return _compressed(spectrum, shaping.compression) if shaping.compression else spectrum
@@ -67,6 +82,11 @@ def _compressed(spectrum: Samples, compression: float) -> Samples:
     signal = oversampling.to_samples(np.stack((padded, padded)))
     kernels.compress(signal.reshape(-1), compression)
     return oversampling.resized(oversampling.to_spectra(signal), count)
+
+
+def swap_iq(samples: Samples) -> None:
+    """Exchange I and Q, in place."""
+    np.multiply(samples.conj(), 1j, out=samples)
 
 
 def quantize(samples: Samples, bits: int) -> None:

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,7 @@ from sim.rooms import CABLE, Paths, Room
 from sim.scene import Scene
 from sim.streams import Gains, Reals, Samples, Streams, random_phasors
 from sim.waveform import clip, quantize
+from sim.wiring import COAX_DELAY_S_PER_M, Cable, Interferer, Way
 
 Side = Literal["array", "user"]
 
@@ -200,6 +201,8 @@ class Transceiver:
         self.transfer_s_per_sample = (
             BYTES_PER_SAMPLE * spec.model.channels / spec.model.host_bytes_per_s
         )
+        self.captures = 0
+        self._pending: list[tuple[int, Callable[[], None]]] = []
         self._on_air_s = 0.0
         self.sending: Samples | None = None
         """The cyclic buffer on air."""
@@ -243,9 +246,57 @@ class Transceiver:
 
     def drift(self, channel: int, *, tx: complex = 1, rx: complex = 1) -> None:
         """Multiply one channel's chains by these factors, as warming up would."""
-        index, within = divmod(channel, self.model.channels_per_chip)
-        self.chips[index].tx.chains.gain[within] *= tx
-        self.chips[index].rx.chains.gain[within] *= rx
+        chip, within = self._chip_of(channel)
+        chip.tx.chains.gain[within] *= tx
+        chip.rx.chains.gain[within] *= rx
+
+    def unplug(self, channel: int, direction: Way = "both") -> None:
+        self._rewire(channel, direction, lambda cable: replace(cable, amplitude=0.0))
+
+    def swap_iq(self, channel: int, direction: Way = "both") -> None:
+        self._rewire(channel, direction, lambda cable: replace(cable, iq_swapped=True))
+
+    def lengthen_cable(self, channel: int, length_m: float, direction: Way = "both") -> None:
+        """Add that much lossless coaxial cable."""
+        delay_s = length_m * COAX_DELAY_S_PER_M
+        self._rewire(
+            channel, direction, lambda c: replace(c, extra_delay_s=c.extra_delay_s + delay_s)
+        )
+
+    def attenuate(self, channel: int, loss_db: float, direction: Way = "both") -> None:
+        factor = 10 ** (-loss_db / 20)
+        self._rewire(channel, direction, lambda c: replace(c, amplitude=c.amplitude * factor))
+
+    def interfere(
+        self,
+        channel: int,
+        power_dbm: float,
+        offset_hz: float | None = None,
+        band_hz: float | None = None,
+    ) -> None:
+        """Add a tone at ``offset_hz`` from the carrier to one receiver, or else white noise.
+
+        The noise has that power in ``band_hz``, which is the present sample rate if left out.
+        """
+        chip, within = self._chip_of(channel)
+        power_mw = 10 ** (power_dbm / 10)
+        if offset_hz is None:
+            source = Interferer(within, power_mw / (band_hz or chip.rx.rate_hz))
+        else:
+            phase = random_phasors(self.streams.generator("interferer", channel), 1)[0]
+            source = Interferer(within, 0.0, np.sqrt(power_mw) * phase, offset_hz)
+        chip.interferers += (source,)
+
+    def repair(self) -> None:
+        """Undo all of `unplug`, `swap_iq`, `lengthen_cable`, `attenuate` and `interfere`."""
+        for chip in self.chips:
+            chip.tx.cables, chip.rx.cables = [Cable()] * chip.channels, [Cable()] * chip.channels
+            chip.interferers = ()
+
+    def after(self, captures: int, change: Callable[[], None]) -> None:
+        """Make a change once this radio has made that many more captures."""
+        self._pending.append((self.captures + captures, change))
+        self._make_due_changes()
 
     def relock(self) -> None:
         """Give every oscillator a new phase."""
@@ -285,9 +336,31 @@ class Transceiver:
             for channel in np.flatnonzero(chip.automatic_gain):
                 chip.rx.gain_db[channel] = float(np.clip(used_db[channel], *chip.rx_gain_range_db))
         self._convert(samples)
+        self.captures += 1
+        self._make_due_changes()
         if self.world.conditions.real_time:
             time.sleep(max(0.0, began + count / mixer.rate_hz - time.monotonic()))
         return samples
+
+    def _chip_of(self, channel: int) -> tuple[Chip, int]:
+        """The chip that has a channel of the board, and its number there."""
+        index, within = divmod(channel, self.model.channels_per_chip)
+        return self.chips[index], within
+
+    def _rewire(self, channel: int, way: Way, change: Callable[[Cable], Cable]) -> None:
+        if way not in get_args(Way):
+            raise ValueError(f"The direction is {way!r}, and must be one of {get_args(Way)}.")
+        chip, within = self._chip_of(channel)
+        for name, direction in (("tx", chip.tx), ("rx", chip.rx)):
+            if way in (name, "both"):
+                direction.cables[within] = change(direction.cables[within])
+
+    def _make_due_changes(self) -> None:
+        pending = self._pending
+        self._pending = [(due, change) for due, change in pending if due > self.captures]
+        for due, change in pending:
+            if due <= self.captures:
+                change()
 
     def _start(self, asked_s: float, rng: np.random.Generator, rate_hz: float) -> float:
         start_s = asked_s + rng.uniform(*LATENCY_S)

@@ -1,16 +1,34 @@
 """The bench's ``[sim]`` table: the world behind the ``sim`` and ``emulated`` backends."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from sim.faults import Fault
 from testbed.errors import InputError, suggest
-from testbed.schema import AnyCase, Count, Decibels, FilePath, Hertz, Number, Seconds, Table
+from testbed.schema import (
+    AnyCase,
+    Count,
+    Dbm,
+    Decibels,
+    FilePath,
+    Hertz,
+    Metres,
+    Number,
+    Seconds,
+    Table,
+)
+
+WiringKind = Literal["unplugged", "iq-swapped", "long-cable", "loss", "interferer"]
+_SIZE_KEYS = {"long-cable": "length_m", "loss": "loss_db", "interferer": "power_dbm"}
+
+
+def _hyphenated(name: Any) -> str:
+    return "-".join(str(name).lower().replace("_", " ").split())
 
 
 def _fault(name: Any) -> Fault:
-    spelt = "-".join(str(name).lower().replace("_", " ").split())
+    spelt = _hyphenated(name)
     try:
         return Fault(spelt)
     except ValueError:
@@ -28,6 +46,41 @@ class FaultTable(Table):
     duration_s: Seconds | None = Field(
         None, ge=0, le=3600, description="A hang or a dead daemon ends after this long"
     )
+
+
+class WiringTable(Table):
+    """A ``[[sim.wiring]]``: something wrong at a radio's ports, on either simulated backend."""
+
+    kind: Annotated[WiringKind, BeforeValidator(_hyphenated)] = Field(
+        description="Such as `unplugged`"
+    )
+    radio: str = Field(description="The radio's name")
+    channel: Count | None = Field(None, ge=0, description="From 0; every channel if left out")
+    direction: Annotated[Literal["both", "tx", "rx"], AnyCase] = Field(
+        "both", description="`both`, `tx` or `rx`"
+    )
+    after: Count = Field(0, ge=0, description="The radio first makes this many sound captures")
+    length_m: Metres | None = Field(None, gt=0, le=10_000, description="Of a `long-cable`")
+    loss_db: Decibels | None = Field(None, gt=0, le=200, description="Of a `loss`")
+    power_dbm: Dbm | None = Field(None, ge=-200, le=30, description="Of an `interferer`")
+    offset_hz: Hertz | None = Field(
+        None, description="Makes an `interferer` a tone, this far from the carrier"
+    )
+
+    @model_validator(mode="after")
+    def _keys_suit_the_kind(self) -> Self:
+        needed = _SIZE_KEYS.get(self.kind)
+        if needed and getattr(self, needed) is None:
+            raise InputError(f"kind = {self.kind!r} needs {needed}.", "Add it.")
+        for kind, key in (*_SIZE_KEYS.items(), ("interferer", "offset_hz")):
+            if kind != self.kind and getattr(self, key) is not None:
+                raise InputError(
+                    f"kind = {self.kind!r} takes no {key}.",
+                    f"Remove it, or add another [[sim.wiring]] with kind = {kind!r}.",
+                )
+        if self.kind == "interferer" and self.direction == "tx":
+            raise InputError("an interferer reaches only receivers.", "Remove direction.")
+        return self
 
 
 class Simulation(Table):
@@ -77,6 +130,9 @@ class Simulation(Table):
     real_time: bool = Field(False, description="A capture takes as long as its samples last")
     fault: tuple[FaultTable, ...] = Field(
         (), max_length=256, description="Failures of the emulated boards"
+    )
+    wiring: tuple[WiringTable, ...] = Field(
+        (), max_length=256, description="Faults of cables and ports, on both backends"
     )
 
     def has(self, impairment: str) -> bool:

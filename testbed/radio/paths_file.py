@@ -16,6 +16,7 @@ from testbed.limits import MAX_PATH_DELAY_S, MAX_PATHS, MAX_PATHS_FILE_BYTES
 
 _NEEDED = ("delays_s", "gains")
 _DOWNLINK = "gains_dl"
+_MAX_DOWNLINK_EXCESS_DB = 100
 _SAVE = "Save it with numpy.savez(file, delays_s=..., gains=...)."
 _LAYOUT = "Give delays_s as [paths], and the gains as [array ports, user ports, paths]."
 
@@ -29,6 +30,7 @@ def read_paths(path: Path, array_ports: int, user_ports: int) -> Paths:
         delays_s = _delays_s(arrays.pop("delays_s"))
         _check_shapes(arrays, len(delays_s), array_ports, user_ports)
         used = {key: _gains(key, a[:array_ports, :user_ports]) for key, a in arrays.items()}
+        _check_balance(used)
     except InputError as error:
         raise InputError(f"sim.paths: {path} {error.cause}", error.remedy) from None
     # Only ratios count, and this keeps the squares of very small or large gains in range.
@@ -140,6 +142,16 @@ def _gains(key: str, gains: _Array) -> NDArray[np.complex128]:
             f"has {key} that are all zero between the bench's ports.", "Give at least one path."
         )
     return gains.astype(np.complex128)
+
+
+def _check_balance(gains: dict[str, _Array]) -> None:
+    up, down = gains["gains"], gains.get(_DOWNLINK, gains["gains"])
+    excess_db = 20 * (np.log10(np.abs(down).max()) - np.log10(np.abs(up).max()))
+    if excess_db > _MAX_DOWNLINK_EXCESS_DB:
+        raise InputError(
+            f"has {_DOWNLINK} that are {excess_db:.0f} dB stronger than gains.",
+            "Give both on one scale.",
+        )
 
 
 def _check_finite(key: str, values: _Array) -> None:

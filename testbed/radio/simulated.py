@@ -1,6 +1,7 @@
 """The ``sim`` backend: the simulated world behind the radio protocol, in this process."""
 
 from dataclasses import replace
+from functools import partial
 from math import ceil, floor
 
 import numpy as np
@@ -14,7 +15,8 @@ from sim.world import Conditions, RadioSpec, Transceiver, World
 from testbed.arrays import Complex, Mask
 from testbed.bench import Bench
 from testbed.bench.radios import RadioTable
-from testbed.errors import InputError, RadioError
+from testbed.bench.simulation import WiringTable
+from testbed.errors import InputError, RadioError, suggest
 from testbed.firmware.fir import read_fir
 from testbed.radio.paths_file import read_paths
 from testbed.radio.protocol import Capture, Identity, Settings
@@ -35,7 +37,12 @@ def build_world(bench: Bench, seed: int) -> World:
         echoes=read_paths(table.paths, array, users) if table.paths else room,
         separate_antennas=table.antennas == "separate",
     )
-    return World([RadioSpec(r.name, r.role, _model(r)) for r in bench.radio], conditions, seed)
+    world = World([RadioSpec(r.name, r.role, _model(r)) for r in bench.radio], conditions, seed)
+    for number, fault in enumerate(table.wiring, 1):
+        radio = _faulty_radio(world, fault, f"sim.wiring[{number}]")
+        for channel in range(radio.model.channels) if fault.channel is None else [fault.channel]:
+            radio.after(fault.after, partial(_miswire, radio, channel, fault, bench.sample_rate_hz))
+    return world
 
 
 def simulated_radios(bench: Bench, seed: int) -> list["SimRadio"]:
@@ -47,6 +54,33 @@ def simulated_radios(bench: Bench, seed: int) -> list["SimRadio"]:
         )
     world = build_world(bench, seed)
     return [SimRadio(bench, table, world.radios[table.name]) for table in bench.radio]
+
+
+def _faulty_radio(world: World, fault: WiringTable, where: str) -> Transceiver:
+    if fault.radio not in world.radios:
+        raise InputError(
+            f"{where}.radio: there is no radio {fault.radio!r}.", suggest(fault.radio, world.radios)
+        )
+    radio = world.radios[fault.radio]
+    if (fault.channel or 0) >= radio.model.channels:
+        raise InputError(
+            f"{where}.channel: {radio.name} has no channel {fault.channel}.",
+            f"Channels are numbered from 0, and its last is {radio.model.channels - 1}.",
+        )
+    return radio
+
+
+def _miswire(radio: Transceiver, channel: int, fault: WiringTable, rate_hz: float) -> None:
+    if fault.kind == "unplugged":
+        radio.unplug(channel, fault.direction)
+    if fault.kind == "iq-swapped":
+        radio.swap_iq(channel, fault.direction)
+    if fault.length_m is not None:
+        radio.lengthen_cable(channel, fault.length_m, fault.direction)
+    if fault.loss_db is not None:
+        radio.attenuate(channel, fault.loss_db, fault.direction)
+    if fault.power_dbm is not None:
+        radio.interfere(channel, fault.power_dbm, fault.offset_hz, band_hz=rate_hz)
 
 
 def _given(value: float | None, default: float) -> float:
