@@ -77,6 +77,7 @@ class Chip:
         self._impairments = impairments
         self._gain_phase = GainPhase.draw(impairments, width, streams)
         self._locks = streams.generator("oscillators")
+        self._streams, self._buffers = streams, 0
         self._cycle: Cycle | None = None
         self._start_s = 0.0
 
@@ -103,7 +104,9 @@ class Chip:
         """Repeat ``samples`` from that time, or stop."""
         self._cycle, self._start_s = None, start_s
         if samples is not None and samples.any():
-            self._cycle = Cycle(samples, self._shaping())
+            self._buffers += 1
+            own = self._streams.under("buffer", self._buffers)
+            self._cycle = Cycle(samples, self._shaping(), own)
 
     def tx_gains(self) -> Gains:
         """From a sample to √mW at each port, with the oscillator's phase as ``+φ``."""
@@ -124,10 +127,9 @@ class Chip:
 
     def emitter(self) -> Emitter | None:
         """What it sends now, if anything."""
-        tx, gain, cycle = self.tx, self.tx_gains(), self._cycle
+        tx, gain = self.tx, self.tx_gains()
+        cycle = self._cycle and self._cycle.under(self._shaping())
         tones = tuple(sent for tone in self.tones for sent in tone.with_iq_swapped(tx.iq_swapped))
-        if cycle and cycle.shaping != self._shaping():
-            cycle = Cycle(cycle.samples, self._shaping())
         if tx.chains.offset.any():
             leak_dbc = datasheet.carrier_leak_dbc(tx.lo_hz, np.array(tx.gain_db))
             tones = (*tones, Tone(0.0, tx.chains.offset * 10 ** (leak_dbc / 20)))
@@ -171,7 +173,8 @@ class Chip:
     def _shaping(self) -> Shaping:
         tx, image = self.tx, tuple(self.tx.chains.image.tolist())
         compression = datasheet.compression(tx.lo_hz) * self._impairments.compression
-        return Shaping(tx.iq_swapped, image, self._filters(tx), tx.rate_hz, compression)
+        noise = datasheet.modulation_noise(tx.lo_hz) * self._impairments.transmit_noise
+        return Shaping(tx.iq_swapped, image, noise, self._filters(tx), tx.rate_hz, compression)
 
     def _mixer(self, direction: Direction, gain: Gains, isolation_db: float) -> Mixer:
         coupling = np.eye(self.channels) + direction.chains.coupling * 10 ** (-isolation_db / 20)

@@ -11,6 +11,7 @@ _CARRIERS_HZ = (0.8e9, 2.4e9, 5.5e9)
 _LARGEST_TONE_DBM = (8.0, 7.5, 6.5)
 _OIP3_DBM = (23.0, 19.0, 17.0)
 _TX_NOISE_DBM_PER_HZ = (-157.0, -156.0, -151.5)
+_TX_EVM_DB = (-40.0, -40.0, -36.0)
 _LEAK_DBC = -50.0
 _LEAK_AT_40_DB_DBC = (-32.0, -32.0, -30.0)
 _RX_ISOLATION_DB = (70.0, 65.0, 52.0)
@@ -37,6 +38,12 @@ def tx_noise_per_hz(carrier_hz: float) -> float:
     """The transmitter's noise density, against a full-scale tone."""
     density_db = _at(carrier_hz, _TX_NOISE_DBM_PER_HZ) - _at(carrier_hz, _LARGEST_TONE_DBM)
     return float(10 ** (density_db / 10))
+
+
+def modulation_noise(carrier_hz: float) -> float:
+    """The part of the transmit EVM that phase noise leaves unexplained: rms, against the signal."""
+    evm_squared = 10 ** (_at(carrier_hz, _TX_EVM_DB) / 10)
+    return float(np.sqrt(evm_squared - phase_noise_rad(carrier_hz) ** 2))
 
 
 def carrier_leak_dbc(carrier_hz: float, tx_gain_db: Reals) -> Reals:

@@ -9,7 +9,7 @@ from scipy import fft
 
 from sim import kernels, oversampling
 from sim.filters import Filters, on_fft_bins
-from sim.streams import Gains, Samples
+from sim.streams import Gains, Samples, Streams
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Shaping:
     iq_swapped: tuple[bool, ...]
     image: tuple[complex, ...]
     """By channel, as in ``y = x + image · x*``."""
+    modulation_noise: float
+    """Rms, against each sample. It is drawn once for a buffer, and repeats with it."""
     filters: Filters
     rate_hz: float
     compression: float
@@ -43,9 +45,9 @@ class Shaping:
 class Cycle:
     """The band-limited signal that repeats a buffer of one or two channels, ``[channels, n]``."""
 
-    def __init__(self, samples: Samples, shaping: Shaping) -> None:
+    def __init__(self, samples: Samples, shaping: Shaping, streams: Streams) -> None:
         self.length = samples.shape[1]
-        self.samples, self.shaping = samples, shaping
+        self._samples, self._shaping, self._streams = samples, shaping, streams
         self._spectrum: Samples | None = None
         self._lock = threading.Lock()
 
@@ -57,6 +59,10 @@ class Cycle:
                 self._spectrum = self._shaped()
             return self._spectrum
 
+    def under(self, shaping: Shaping) -> "Cycle":
+        """The same buffer, from a transmitter that may have changed."""
+        return self if shaping == self._shaping else Cycle(self._samples, shaping, self._streams)
+
     def bins(self, low: float, high: float) -> range:
         """Those from ``low`` to ``high`` cycles a sample, numbered from the carrier."""
         first = max(ceil(low * self.length), -(self.length // 2))
@@ -64,11 +70,15 @@ class Cycle:
         return range(first, last + 1)
 
     def _shaped(self) -> Samples:
-        sent, shaping = self.samples.copy(), self.shaping
+        sent, shaping = self._samples.copy(), self._shaping
         for row, swapped, image in zip(sent, shaping.iq_swapped, shaping.image, strict=True):
             if swapped:
                 swap_iq(row)
             kernels.mix_down(row, row, 1 + 0j, image, 0j)
+        if shaping.modulation_noise:
+            noise = kernels.white_noise(2 * sent.size, self._streams.generator()).view(np.complex64)
+            noise *= sent.reshape(-1)
+            kernels.add_scaled(sent.reshape(-1), noise, shaping.modulation_noise / np.sqrt(2))
         spectrum = fft.fft(sent, norm="forward", overwrite_x=True)
         if not shaping.filters.flat:
             spectrum *= on_fft_bins(shaping.filters, shaping.rate_hz, self.length)

@@ -103,7 +103,7 @@ class Simulation(Table):
     fir_filters: bool | None = Field(None, description="pyadi-iio's, or a radio's `filter`")
     cable_delays: bool | None = Field(None, description="Up to 5 ns for each port and direction")
     compression: bool | None = Field(None, description="Of the transmit amplifiers")
-    transmit_noise: bool | None = Field(None, description="The transmitters' noise floor")
+    transmit_noise: bool | None = Field(None, description="The transmitters' noise floor and EVM")
     crosstalk: bool | None = Field(None, description="Between the channels of a chip")
     noise_figure_rise: bool | None = Field(None, description="More noise at low receive gain")
     environment: Annotated[Literal["cable", "home", "office", "hall"], AnyCase] = Field(

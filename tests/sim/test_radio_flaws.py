@@ -119,6 +119,16 @@ def test_a_transmitter_is_noisy_even_when_it_sends_nothing(link):
     assert db(array.capture(8 * N).samples) + to_dbm_per_hz == pytest.approx(-171, abs=0.2)
 
 
+@pytest.mark.parametrize(("carrier_hz", "evm_db"), [(0.8e9, -40), (2.4e9, -40), (5.5e9, -36)])
+def test_a_transmitter_has_the_data_sheets_evm(link, carrier_hz, evm_db):
+    rf = {"carrier_hz": carrier_hz, "shared_reference": True}
+    array, user = link("ad9361", rf=rf, transmit_noise=True)
+    user.transmit(np.full((2, N), [[0.9], [0]]))
+    y = array.capture(N).samples[0]
+    phase_noise = np.radians({0.8e9: 0.13, 2.4e9: 0.37, 5.5e9: 0.59}[carrier_hz]) ** 2
+    assert 10 * np.log10(np.var(y / y.mean()) + phase_noise) == pytest.approx(evm_db, abs=0.2)
+
+
 @pytest.mark.parametrize(("carrier_hz", "rx_db"), [(2.4e9, 65), (5.5e9, 52)])
 def test_the_channels_of_a_chip_leak_into_each_other(link, carrier_hz, rx_db):
     array, user = link("fmcomms5", rf={"carrier_hz": carrier_hz}, crosstalk=True)
@@ -146,11 +156,12 @@ def test_the_noise_figure_rises_as_the_gain_falls(link):
     ("carrier_hz", "gain_db", "leak_dbc"), [(2.4e9, 0, -50), (2.4e9, -40, -32), (5.8e9, -40, -30)]
 )
 def test_the_carrier_leak_follows_the_data_sheet(link, carrier_hz, gain_db, leak_dbc):
-    array, user = link("pluto", rf={"carrier_hz": carrier_hz}, dc_offset=True, rx_gain_db=0)
+    array, user = link("ad9361", rf={"carrier_hz": carrier_hz}, dc_offset=True, rx_gain_db=0)
+    array.transceiver.world.channel = np.eye(2) / 10
     array.transceiver.chips[0].rx.chains.offset[:] = 0
-    user.transceiver.chips[0].tx.gain_db = [gain_db]
-    user.transmit(tones([100], 1 - 1e-6))
-    heard = lines(array)[0]
+    user.transceiver.chips[0].tx.gain_db = [gain_db, -89]
+    user.transmit(tones([100], 1 - 1e-6) * [[1], [0]])
+    heard = lines(array, 4)[0]
     assert db(heard[0]) - db(heard[100]) == pytest.approx(leak_dbc, abs=0.1)
 
 
@@ -164,7 +175,7 @@ def test_the_phase_noise_follows_the_data_sheet(link, carrier_hz, each_deg):
 
 
 def best_evm_db(array, user):
-    """Of noise-like symbols on 52/64 of the band, equalized by a smooth curve, at the best levels."""
+    """Of symbols on 52/64 of the band, equalized by a smooth curve, at the best levels."""
     rng = np.random.default_rng(0)
     used = np.setdiff1d(np.arange(-1664, 1665), np.arange(-8, 9))
     symbols = np.zeros(N, complex)
@@ -188,5 +199,4 @@ def best_evm_db(array, user):
 def test_a_typical_link_has_the_evm_of_measured_ones(link, seed):
     rf = RF | {"shared_reference": True}
     evm_db = best_evm_db(*link("pluto", rf=rf, impairments="typical", seed=seed))
-    print(evm_db)
-    assert evm_db == pytest.approx(-38, abs=1.5)
+    assert evm_db == pytest.approx(-38, abs=1)
