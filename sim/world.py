@@ -8,24 +8,22 @@ that capture, or transmit, in parallel threads cannot change each other's sample
 import threading
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sim.chip import Chip
+from sim.conditions import Conditions
 from sim.impairments import (
     CONVERTER_NOISE_STEPS,
     LATENCY_S,
     THERMAL_DBM_PER_HZ,
-    Impairments,
     Reference,
 )
 from sim.models import BYTES_PER_SAMPLE, Model
 from sim.propagation import Propagation
-from sim.rooms import CABLE, Paths, Room
 from sim.scene import Scene
 from sim.streams import Gains, Reals, Samples, Streams, random_phasors
 from sim.waveform import clip, quantize
@@ -39,24 +37,6 @@ class RadioSpec:
     name: str
     side: Side
     model: Model
-
-
-@dataclass(frozen=True)
-class Conditions:
-    """What holds for the whole bench."""
-
-    impairments: Impairments = field(default_factory=Impairments)
-    link_loss_db: float = 17.0
-    noise_figure_db: float = 3.0
-    k_factor_db: float = 10.0
-    doppler_hz: float = 0.0
-    shared_reference: bool = False
-    real_time: bool = False
-    """A capture takes at least as long as its samples last."""
-    echoes: Room | Paths = CABLE
-    """Of a room, only the delays and their powers count here."""
-    separate_antennas: bool = False
-    """Each channel transmits and receives on two antennas, so the two directions differ."""
 
 
 class World:
@@ -76,9 +56,8 @@ class World:
             own = streams.under("radio", index)
             self.radios[spec.name] = Transceiver(self, spec, ports[spec.side], reference, own)
             ports[spec.side] += spec.model.channels
-        uplink, downlink = _draw_air((ports["array"], ports["user"]), conditions, streams)
-        self.propagation = uplink
-        self._downlink = downlink
+        shape = ports["array"], ports["user"]
+        self.propagation, self._downlink = conditions.draw_air(shape, streams)
         self.set_doppler(conditions.doppler_hz)
 
     @property
@@ -149,33 +128,6 @@ class World:
 
     def _latest_s(self) -> float:
         return max(self.time_s, self.idle_s())
-
-
-def _draw_air(
-    shape: tuple[int, int], conditions: Conditions, streams: Streams
-) -> tuple[Propagation, Propagation | None]:
-    """The uplink, and the downlink if it is another."""
-    echoes, loss_db, separate = (
-        conditions.echoes,
-        conditions.link_loss_db,
-        conditions.separate_antennas,
-    )
-    up, down = streams.generator("propagation"), streams.generator("downlink propagation")
-    if isinstance(echoes, Room):
-        draw = partial(Propagation.draw, shape, loss_db, conditions.k_factor_db, room=echoes)
-        return draw(up), draw(down) if separate else None
-    used = np.s_[: shape[0], : shape[1]]
-    gains = echoes.gains[used]
-    scale = 10 ** (-loss_db / 20) / np.sqrt(np.mean(np.sum(np.abs(gains) ** 2, axis=-1)))
-    uplink = Propagation.of_taps(scale * gains, echoes.delays_s, up)
-    if echoes.gains_dl is not None:
-        gains = echoes.gains_dl[used]
-    elif separate:
-        gains = gains * random_phasors(down, gains.shape)
-    else:
-        return uplink, None
-    downlink = Propagation.of_taps(scale * gains, echoes.delays_s, down)
-    return uplink, downlink if separate else replace(downlink, cosines=uplink.cosines)
 
 
 def _reals(values: ArrayLike) -> Reals:

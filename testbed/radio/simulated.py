@@ -6,12 +6,13 @@ from math import ceil, floor
 
 import numpy as np
 
+from sim.conditions import Conditions
 from sim.filters import FirFilter
 from sim.impairments import Impairments
 from sim.models import AD936X, BOOT_BANDWIDTH_HZ, MODELS, Model
 from sim.rooms import ROOMS
 from sim.waveform import highest_code
-from sim.world import Conditions, RadioSpec, Transceiver, World
+from sim.world import RadioSpec, Transceiver, World
 from testbed.arrays import Complex, Mask
 from testbed.bench import Bench
 from testbed.bench.radios import RadioTable

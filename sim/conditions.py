@@ -1,0 +1,51 @@
+"""What holds for a whole simulated bench, and the air that follows from it."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from sim.impairments import Impairments
+from sim.propagation import Propagation
+from sim.rooms import CABLE, Paths, Room
+from sim.streams import Streams, random_phasors
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What holds for the whole bench."""
+
+    impairments: Impairments = field(default_factory=Impairments)
+    link_loss_db: float = 17.0
+    noise_figure_db: float = 3.0
+    k_factor_db: float = 10.0
+    doppler_hz: float = 0.0
+    shared_reference: bool = False
+    real_time: bool = False
+    """A capture takes at least as long as its samples last."""
+    echoes: Room | Paths = CABLE
+    """Of a room, only the delays and their powers count here."""
+    separate_antennas: bool = False
+    """Each channel transmits and receives on two antennas, so the two directions differ."""
+
+    def draw_air(
+        self, ports: tuple[int, int], streams: Streams
+    ) -> tuple[Propagation, Propagation | None]:
+        """The uplink between that many array and user ports, and the downlink if it differs."""
+        echoes, loss_db, separate = self.echoes, self.link_loss_db, self.separate_antennas
+        up, down = streams.generator("propagation"), streams.generator("downlink propagation")
+        if isinstance(echoes, Room):
+            draw = partial(Propagation.draw, ports, loss_db, self.k_factor_db, room=echoes)
+            return draw(up), draw(down) if separate else None
+        used = np.s_[: ports[0], : ports[1]]
+        gains = echoes.gains[used]
+        scale = 10 ** (-loss_db / 20) / np.sqrt(np.mean(np.sum(np.abs(gains) ** 2, axis=-1)))
+        uplink = Propagation.of_taps(scale * gains, echoes.delays_s, up)
+        if echoes.gains_dl is not None:
+            gains = echoes.gains_dl[used]
+        elif separate:
+            gains = gains * random_phasors(down, gains.shape)
+        else:
+            return uplink, None
+        downlink = Propagation.of_taps(scale * gains, echoes.delays_s, down)
+        return uplink, downlink if separate else replace(downlink, cosines=uplink.cosines)
