@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 
 
 class Geometry(Protocol):
-    """A linear array from (0, 0) to (L, 0), with users uniform in a rectangle beside it."""
+    """An array from (0, 0) to (L, 0), with users uniform in a rectangle beside it.
+
+    Several rows make it a square grid on a wall, centred on the users' height.
+    """
 
     @property
     def antennas(self) -> int: ...
@@ -20,6 +23,8 @@ class Geometry(Protocol):
     def users(self) -> int: ...
     @property
     def array_length_m(self) -> float: ...
+    @property
+    def array_rows(self) -> int: ...
     @property
     def min_distance_m(self) -> float: ...
     @property
@@ -53,7 +58,7 @@ class ChannelDraw:
 
 def draw_channels(geometry: Geometry, trials: int, rng: np.random.Generator) -> ChannelDraw:
     """Draw users, their visibility regions and the fading, independently for each trial."""
-    user_xy_m = _draw_users(geometry, trials, rng)
+    user_xy_m = draw_places(geometry, trials, geometry.users, rng)
     visible = draw_visibility(geometry, trials, rng)
     fading = complex_normal(rng, visible.shape)
     return ChannelDraw(user_xy_m, visible, path_gain(geometry, user_xy_m), fading)
@@ -61,21 +66,38 @@ def draw_channels(geometry: Geometry, trials: int, rng: np.random.Generator) -> 
 
 def draw_h(geometry: Geometry, trials: int, rng: np.random.Generator) -> NDArray[np.complex128]:
     """Channels distributed as `ChannelDraw.h`, in half the time: hidden entries are not drawn."""
-    squared_m2 = _squared_distance_m2(geometry, _draw_users(geometry, trials, rng))
+    return draw_band_h(geometry, trials, 1, rng)[:, 0]
+
+
+def draw_band_h(
+    geometry: Geometry, trials: int, subbands: int, rng: np.random.Generator
+) -> NDArray[np.complex128]:
+    """`draw_h` as ``[trials, F, M, K]``. Only the fading differs from subband to subband."""
+    squared_m2 = _squared_distance_m2(geometry, draw_places(geometry, trials, geometry.users, rng))
     visible = draw_visibility(geometry, trials, rng)
-    gain = _gain_at(geometry, squared_m2.mT[visible.mT])
-    h = np.zeros(visible.shape, complex)
-    h.mT[visible.mT] = complex_normal(rng, gain.shape, gain)
+    gain = gain_at(geometry, squared_m2.mT[visible.mT])
+    h = np.zeros((trials, subbands, *visible.shape[1:]), complex)
+    for f, values in enumerate(complex_normal(rng, (subbands, len(gain)), gain)):
+        h[:, f].mT[visible.mT] = values
     return h
 
 
 def antenna_x_m(geometry: Geometry) -> NDArray[np.float64]:
-    return np.linspace(0, geometry.array_length_m, geometry.antennas)
+    """Antennas are numbered column by column, so a region is a stretch of the array's length."""
+    columns = geometry.antennas // geometry.array_rows
+    return np.linspace(0, geometry.array_length_m, columns).repeat(geometry.array_rows)
+
+
+def antenna_z_m(geometry: Geometry) -> NDArray[np.float64]:
+    """Each antenna's height above the users."""
+    rows = geometry.array_rows
+    spacing_m = geometry.array_length_m / max(geometry.antennas // rows - 1, 1)
+    return np.asarray(spacing_m * (np.arange(geometry.antennas) % rows - (rows - 1) / 2))
 
 
 def path_gain(geometry: Geometry, user_xy_m: NDArray[np.float64]) -> NDArray[np.float64]:
     """``b[m, k] = b_0 / d[m, k]^γ``."""
-    return _gain_at(geometry, _squared_distance_m2(geometry, user_xy_m))
+    return gain_at(geometry, _squared_distance_m2(geometry, user_xy_m))
 
 
 def draw_visibility(geometry: Geometry, trials: int, rng: np.random.Generator) -> NDArray[np.bool_]:
@@ -112,15 +134,22 @@ def complex_normal(
     return values
 
 
-def _draw_users(geometry: Geometry, trials: int, rng: np.random.Generator) -> NDArray[np.float64]:
+def draw_places(
+    geometry: Geometry, trials: int, count: int, rng: np.random.Generator
+) -> NDArray[np.float64]:
+    """``[trials, count, 2]``, uniform in the users' rectangle."""
     near, far = (0, geometry.min_distance_m), (geometry.array_length_m, geometry.max_distance_m)
-    return rng.uniform(near, far, (trials, geometry.users, 2))
+    return rng.uniform(near, far, (trials, count, 2))
 
 
 def _squared_distance_m2(geometry: Geometry, user_xy_m: NDArray[np.float64]) -> NDArray[np.float64]:
-    return ((antenna_x_m(geometry) - user_xy_m[..., :1]) ** 2 + user_xy_m[..., 1:] ** 2).mT
+    squared_m2 = (antenna_x_m(geometry) - user_xy_m[..., :1]) ** 2 + user_xy_m[..., 1:] ** 2
+    if geometry.array_rows > 1:
+        squared_m2 += antenna_z_m(geometry) ** 2
+    return squared_m2.mT
 
 
-def _gain_at(geometry: Geometry, squared_m2: NDArray[np.float64]) -> NDArray[np.float64]:
+def gain_at(geometry: Geometry, squared_m2: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The path gain at a squared distance."""
     # exp and log together take less time than a power.
     return geometry.gain_at_1m * np.exp(np.log(squared_m2) * (-geometry.path_loss_exponent / 2))

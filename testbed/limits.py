@@ -5,6 +5,7 @@ MAX_USERS = 512
 MAX_SUBBANDS = 4_096
 MAX_BAND_ENTRIES = 2**24
 """Subbands times antennas times users: the channel of one trial."""
+MAX_SCATTERERS = 256
 MAX_RADIOS = 64
 MAX_BLOCKS = 10_000_000
 MAX_TRIALS = 100_000_000
@@ -29,6 +30,7 @@ MAX_CHANNEL_FILE_ARRAYS = 1_000_000
 """Separate arrays in a channel file's cells, structs and groups, or in a folder."""
 MAX_MASK_VALUES = 2**24
 """Draws × M × K of a visibility mask."""
+MAX_MASK_CSV_BYTES = 4 * 2**20
 MAX_PATHS = 4_096
 """The echoes of each port pair in a ``sim.paths`` file."""
 MAX_PATHS_FILE_BYTES = 64 * 2**20

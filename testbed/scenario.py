@@ -1,12 +1,23 @@
 """The system under study. The defaults are the paper's Table I."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from testbed.errors import InputError
-from testbed.limits import MAX_ANTENNAS, MAX_BAND_ENTRIES, MAX_SUBBANDS, MAX_USERS
-from testbed.schema import Count, Dbm, Hertz, Metres, Number, Seconds, Table, Watts
+from testbed.limits import MAX_ANTENNAS, MAX_BAND_ENTRIES, MAX_SCATTERERS, MAX_SUBBANDS, MAX_USERS
+from testbed.schema import (
+    AnyCase,
+    Count,
+    Dbm,
+    Decibels,
+    Hertz,
+    Metres,
+    Number,
+    Seconds,
+    Table,
+    Watts,
+)
 
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Efficiency = Annotated[Number, Field(gt=0, le=1)]
@@ -24,6 +35,7 @@ class Scenario(Table):
     trials: Count = Field(1000, ge=2, description="Monte-Carlo draws, unless a command says")
 
     array_length_m: Metres = Field(60.0, gt=0, description="L")
+    array_rows: Count = Field(1, ge=1, description="More than 1 makes the array planar")
     min_distance_m: Metres = Field(5.0, gt=0, description="d_min")
     max_distance_m: Metres = Field(30.0, gt=0, description="d_max")
     path_loss_exponent: Number = Field(2.5, ge=0, le=10, description="γ")
@@ -31,6 +43,15 @@ class Scenario(Table):
     regions: Count = Field(3, ge=1, le=64, description="N_c, visibility regions per user")
     region_min_fraction: Fraction = Field(0.1, description="Least N_ik, over M")
     region_max_fraction: Fraction = Field(0.3, description="Greatest N_ik, over M")
+
+    channel_model: Annotated[Literal["rayleigh", "near-field"], AnyCase] = Field(
+        "rayleigh", description="The paper's `rayleigh`, or spherical waves: `near-field`"
+    )
+    wavelength_m: Metres = Field(0.125, ge=1e-6, description="λ, in the near field")
+    rician_factor_db: Decibels = Field(
+        10.0, ge=-300, le=300, description="Direct over scattered power, in the near field"
+    )
+    scatterers: Count = Field(16, ge=1, le=MAX_SCATTERERS, description="In the near field")
 
     bandwidth_hz: Hertz = Field(20e6, gt=0, description="B")
     coherence_bandwidth_hz: Hertz = Field(100e3, gt=0, description="B_C")
@@ -118,6 +139,11 @@ class Scenario(Table):
                 f"subbands × antennas × users = {self.subbands:,} × {self.antennas:,} × "
                 f"{self.users:,} is above the limit of {MAX_BAND_ENTRIES:,}.",
                 "Use fewer subbands.",
+            )
+        if self.antennas % self.array_rows:
+            raise InputError(
+                f"{self.antennas} antennas do not fill array_rows = {self.array_rows} equal rows.",
+                "Make antennas a multiple of array_rows.",
             )
         for low, high in (
             ("min_distance_m", "max_distance_m"),

@@ -14,7 +14,7 @@ def _option(panel: str, metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
 
 
-_WHAT, _FILE, _WHERE = "What to sweep", "Channels from a file", "Where to run"
+_WHAT, _FILE, _WHERE = "What to sweep", "Channels", "Where to run"
 
 TrialsOption = Annotated[
     int | None, typer.Option(help="Channel draws for each point. Default: the scenario's, or 1000.")
@@ -44,6 +44,9 @@ def command(
     users: Annotated[
         str | None, _option(_WHAT, "LIST", "K. Default: the scenario's, or 4.")
     ] = None,
+    subbands: Annotated[
+        str | None, _option(_WHAT, "LIST", "F, the parts of the band that fade apart. Default: 1.")
+    ] = None,
     scheme: Annotated[str, _option(_WHAT, "LIST", "mr, zf, rzf.")] = "mr,zf",
     selector: Annotated[
         str, _option(_WHAT, "LIST", "hrnp, all, strongest, greedy, random, exhaustive.")
@@ -55,13 +58,25 @@ def command(
         str, _option(_WHAT, "LIST", "Floor on each user's SE, in bit/s/Hz. N grows to meet it.")
     ] = "0",
     group: Annotated[str, _option(_WHAT, "LIST", "Antennas that switch together.")] = "1",
+    select_per: Annotated[
+        str | None, _option(_WHAT, "LIST", "Choose antennas per band or subband. Default: band.")
+    ] = None,
+    power_control: Annotated[
+        str, _option(_WHAT, "LIST", "equal, or max-min to lift the weakest user.")
+    ] = "equal",
     scenario: Annotated[
         Path | None, _option(_WHAT, "FILE", "A scenario or bench file. Its lists are swept.")
     ] = None,
     trials: TrialsOption = None,
     seed: SeedOption = 0,
+    channel_model: Annotated[
+        str | None, _option(_FILE, "LIST", "rayleigh, which is the paper's, or near-field.")
+    ] = None,
+    mask: Annotated[
+        Path | None, _option(_FILE, "FILE", "Your own visibility mask: CSV, NumPy or MATLAB.")
+    ] = None,
     channels: Annotated[
-        Path | None, _option(_FILE, "FILE", "Draw users from a .npy, .npz, .mat, HDF5 or NetCDF.")
+        Path | None, _option(_FILE, "FILE", "Draw users from NumPy, MATLAB, HDF5 or NetCDF files.")
     ] = None,
     variable: Annotated[str | None, _option(_FILE, "NAME", "The array to read.")] = None,
     axes: Annotated[str | None, _option(_FILE, "LIST", "Its axes, such as users,antennas.")] = None,
@@ -69,6 +84,12 @@ def command(
         str | None,
         _option(_FILE, "DB", "Scale its mean gain to this. Default: -68; 'file' keeps its own."),
     ] = None,
+    in_order: Annotated[
+        bool,
+        typer.Option(
+            "--in-order", help="Play its time axis, with fixed users.", rich_help_panel=_FILE
+        ),
+    ] = False,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     out: Annotated[
@@ -82,25 +103,31 @@ def command(
     A LIST is values and ranges: 4,8 or 1..100 or 10..100:10.
     """
     from testbed.names import printable
+    from testbed.study.output.tables import print_sweep
     from testbed.study.sweep import sweep
-    from testbed.study.tables import print_sweep
 
     with trials_bar(out) as progress:
         result = sweep(
             antennas=antennas,
             users=users,
+            subbands=subbands,
             scheme=scheme,
             selector=selector,
             n=n,
             min_se=min_se,
             group=group,
+            select_per=select_per,
+            power_control=power_control,
             trials=trials,
             seed=seed,
             scenario=scenario,
+            channel_model=channel_model,
+            mask=mask,
             channels=channels,
             variable=variable,
             axes=axes,
             gain_db=gain_db,
+            in_order=in_order,
             workers=workers,
             scheduler=scheduler,
             out=out,

@@ -9,10 +9,11 @@ import numpy as np
 from testbed.mimo import flops
 from testbed.mimo.processing import Processing
 from testbed.scenario import Scenario
+from testbed.study.channel_files import ChannelSet
 from testbed.study.draws import ChannelSource, Draws
-from testbed.study.jobs import Curve, Job
 from testbed.study.rows import Row
-from testbed.study.statistics import Moments
+from testbed.study.scheduling.jobs import Curve, Job
+from testbed.study.scheduling.totals import Totals
 
 _BUDGET_FLOPS = 6e9
 """A few seconds. Counted rather than timed, so that a seed gives one result on any machine."""
@@ -27,7 +28,7 @@ def reference(
     processings: Sequence[Processing],
     *,
     seed: int = 0,
-    channels: ChannelSource | None = None,
+    channels: ChannelSource | ChannelSet | None = None,
 ) -> list[Row]:
     """One row for each processing, in order, all on the same draws.
 
@@ -38,7 +39,7 @@ def reference(
     job = Job(Draws(scenario.replace(trials=2), seed, channels), _curves(processings))
     trials = min(scenario.trials, max(2, int(_BUDGET_FLOPS / _flops_per_trial(job))))
     job = replace(job, draws=Draws(scenario.replace(trials=trials), seed, channels))
-    seen = sum(map(job, job.draws.chunks), Moments())
+    seen = sum(map(job, job.draws.chunks), Totals())
     rows = dict(zip(job.processings, job.rows(seen), strict=True))
     return [rows[processing] for processing in processings]
 
@@ -69,5 +70,5 @@ def _flops_per_trial(job: Job) -> float:
     rows, total = iter(job.rows(job(0))), float(overhead)
     for curve in job.curves:
         costs = [cost(row) for row in islice(rows, len(curve))]
-        total += max(costs) if job.in_one_pass(curve) else sum(costs)
+        total += max(costs) if curve.compiled else sum(costs)
     return total * s.subbands

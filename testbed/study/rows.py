@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from testbed.mimo.power import energy_efficiency
-from testbed.mimo.processing import Processing, SelectPer
+from testbed.mimo.processing import PowerControl, Processing, SelectPer
 from testbed.scenario import Scenario
 from testbed.study.statistics import Moments
 
-Point = tuple[tuple[str, float], ...]
-SYMBOLS = {"antennas": "M", "users": "K"}
+Point = tuple[tuple[str, float | str], ...]
+SYMBOLS = {"antennas": "M", "users": "K", "subbands": "F"}
 
 
 @dataclass(frozen=True)
@@ -44,15 +44,23 @@ class Row:
     power_ci95: float
     ee_bit_per_j: float
     ee_ci95: float
-    varied: Mapping[str, float] = field(default_factory=dict, hash=False)
+    varied: Mapping[str, float | str] = field(default_factory=dict, hash=False)
     """The values of the scenario keys that were swept, other than M and K."""
     subbands: int = 1
     select_per: SelectPer = "band"
+    power_control: PowerControl = "equal"
+    outage: float | None = None
+    """The share of users under 0 dB in either direction. None if it was not counted."""
 
     @property
     def point(self) -> Point:
         """What tells this row's scenario from the others of its sweep."""
-        return (("antennas", self.antennas), ("users", self.users), *self.varied.items())
+        band = {"subbands": self.subbands} if self.subbands > 1 or "subbands" in self.varied else {}
+        return (
+            ("antennas", self.antennas),
+            ("users", self.users),
+            *{**band, **self.varied}.items(),
+        )
 
     @property
     def series(self) -> str:
@@ -62,6 +70,7 @@ class Row:
         words += [f"group={self.group}"] if self.group > 1 else []
         words += [f"min_se={self.min_se:g}"] if self.min_se else []
         words += ["select_per=subband"] if self.select_per == "subband" else []
+        words += ["power_control=max-min"] if self.power_control == "max-min" else []
         return " ".join(words)
 
     def to_json(self) -> dict[str, Any]:
@@ -71,11 +80,19 @@ class Row:
 
 def describe_point(point: Point) -> str:
     """Such as ``M = 100, K = 4, dl_power_w = 0.5``."""
-    return ", ".join(f"{SYMBOLS.get(key, key)} = {value:g}" for key, value in point)
+    return ", ".join(f"{SYMBOLS.get(key, key)} = {shown(value)}" for key, value in point)
+
+
+def shown(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:g}"
 
 
 def summarize(
-    scenario: Scenario, processing: Processing, seen: Moments, varied: Iterable[str] = ()
+    scenario: Scenario,
+    processing: Processing,
+    seen: Moments,
+    varied: Iterable[str] = (),
+    outage: float | None = None,
 ) -> Row:
     """The row for the trials in ``seen``, of which there are two or more."""
     se, power_w = seen.mean("se"), seen.mean("power_w")
@@ -104,4 +121,6 @@ def summarize(
         varied={key: getattr(scenario, key) for key in varied},
         subbands=scenario.subbands,
         select_per="band" if processing.selector == "all" else processing.select_per,
+        power_control=processing.power_control,
+        outage=outage,
     )

@@ -91,6 +91,26 @@ class Moments:
         return _student_t(self.count - 1) * sqrt(variance / self.count)
 
 
+def paired_ratio_ci95(ours: Real, theirs: Real) -> Real:
+    """Half the width of the interval of the difference of two ratios, on the same samples.
+
+    Each is ``[..., 2, batches]``: the top's and the bottom's sums over independent batches of
+    samples. What the two share cancels, so this is mostly far less than either's own interval.
+    """
+    used = int(np.count_nonzero(theirs[1]))
+    if used < 2:
+        return np.full(ours.shape[:-2], np.inf)
+    scatter = ((_ratio_residuals(ours) - _ratio_residuals(theirs)) ** 2).sum(axis=-1)
+    return np.asarray(_student_t(used - 1) * np.sqrt(scatter * used / (used - 1)))
+
+
+def _ratio_residuals(sums: Real) -> Real:
+    """What each batch adds to the ratio's error, to first order."""
+    shares = sums / sums[..., 1:, :].sum(axis=-1, keepdims=True)
+    top, bottom = np.moveaxis(shares, -2, 0)
+    return np.asarray(top - top.sum(axis=-1, keepdims=True) * bottom)
+
+
 @lru_cache(maxsize=8)
 def _student_t(degrees_of_freedom: int) -> float:
     return float(stdtrit(degrees_of_freedom, 0.975))

@@ -1,31 +1,39 @@
 """A sweep's output folder. docs/sweeps.md describes the format."""
 
 import json
-import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
-from testbed.errors import BenchError, InputError
+from testbed.errors import InputError
+from testbed.mimo.processing import Processing
 from testbed.scenario import Scenario
-from testbed.study.jobs import QUANTITIES, Job
-from testbed.study.result import FORMAT, SweepResult
-from testbed.study.rows import SYMBOLS, Row
+from testbed.study.output.files import (
+    ELSEWHERE,
+    make_empty_folder,
+    replacing,
+    write_figures,
+    write_json,
+    write_text,
+)
+from testbed.study.output.peaks import SINR_DB, Peak
+from testbed.study.output.result import FORMAT, SweepResult
+from testbed.study.rows import Row
+from testbed.study.scheduling.jobs import Job
+from testbed.study.scheduling.totals import BATCHES, QUANTITIES, SINR_BINS, Totals
 from testbed.study.statistics import Moments
 from testbed.textfile import read_text
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+__all__ = ["SweepFolder", "is_sweep", "load_sweep", "write_json"]
 
 PLAN, PROGRESS, RESULT, TABLE = "plan.json", "progress.npz", "sweep.json", "sweep.csv"
 _MAX_JSON_BYTES = 256 * 2**20
-_ELSEWHERE = "Give --out a new or empty folder."
 
 
 def is_sweep(folder: Path | str) -> bool:
@@ -44,11 +52,15 @@ def load_sweep(folder: Path | str) -> SweepResult:
         )
     document = _read_document(path)
     try:
-        rows = TypeAdapter(list[Row]).validate_python(list(map(_nested, document["rows"])))
-        result = SweepResult(rows, dict(document["settings"]), tuple(map(str, document["notes"])))
+        settings, notes = dict(document["settings"]), tuple(map(str, document["notes"]))
+        records = [_nested(record, settings["scenario"]) for record in document["rows"]]
+        rows = TypeAdapter(list[Row]).validate_python(records)
+        peaks = TypeAdapter(tuple[Peak, ...]).validate_python(document.get("peaks", ()))
+        result = SweepResult(rows, settings, notes, peaks)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise _damaged(path) from error
-    if not rows:
+    whole = all(len(peak.sinr_cdf) in (0, len(SINR_DB)) for peak in peaks)
+    if not (rows and whole and len(peaks) in (0, len(result.curves))):
         raise _damaged(path)
     return result
 
@@ -72,8 +84,8 @@ class SweepFolder:
             write_json(path / PLAN, FORMAT | {"settings": settings, "first_chunk": check})
         plan = _read_document(path / PLAN)
         try:
-            ours, theirs = ({**s["scenario"], **s} for s in (settings, plan["settings"]))
-            changed = [key for key in ours if key != "scenario" and ours[key] != theirs[key]]
+            ours, theirs = _comparable(settings), _comparable(plan["settings"])
+            changed = [key for key in ours if ours[key] != theirs[key]]
             same = np.allclose(plan["first_chunk"], check, rtol=1e-6, atol=0)
         except (KeyError, TypeError, ValueError) as error:
             raise _damaged(path / PLAN) from error
@@ -81,7 +93,7 @@ class SweepFolder:
             how = ", ".join(changed) or "the results of its first trials"
             raise InputError(
                 f"{path} holds another sweep, which differs in {how}.",
-                f"{_ELSEWHERE} To resume that sweep, repeat the settings in its {PLAN}.",
+                f"{ELSEWHERE} To resume that sweep, repeat the settings in its {PLAN}.",
             )
         return cls(path)
 
@@ -89,29 +101,40 @@ class SweepFolder:
     def finished(self) -> bool:
         return (self.path / RESULT).exists()
 
-    def load_progress(self, jobs: Sequence[Job]) -> list[Moments]:
+    def load_progress(self, jobs: Sequence[Job]) -> list[Totals]:
         """What each job's chunks had added up to."""
         path, sizes = self.path / PROGRESS, [len(job) for job in jobs]
-        totals = [Moments() for _ in jobs]
+        totals = [Totals() for _ in jobs]
         if not path.exists():
             return totals
         try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
-                counts, means, scatter = saved["trials"], saved["means"], saved["scatter"]
-            shape = sum(sizes[: len(counts)]), len(QUANTITIES)
-            means, scatter = means.reshape(shape), scatter.reshape(*shape, shape[1])
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+                saved = dict(archive)
+            counts = saved["trials"]
+            rows, q = sum(sizes[: len(counts)]), len(QUANTITIES)
+            means, scatter = saved["means"].reshape(rows, q), saved["scatter"].reshape(rows, q, q)
+            batches = _or_zeros(saved, "batches", (rows, 2, BATCHES), float)
+            sinr_counts = _or_zeros(saved, "sinr_counts", (rows, SINR_BINS), int)
             for i, (count, end) in enumerate(zip(counts, np.cumsum(sizes), strict=False)):
                 span = slice(end - sizes[i], end)
-                totals[i] = Moments(QUANTITIES, int(count), means[span], scatter[span])
+                moments = Moments(QUANTITIES, int(count), means[span], scatter[span])
+                totals[i] = Totals(moments, batches[span], sinr_counts[span])
         except (OSError, BadZipFile, EOFError, KeyError, TypeError, ValueError) as error:
             raise _damaged(path) from error
         return totals
 
-    def save_progress(self, totals: Sequence[Moments]) -> None:
+    def save_progress(self, totals: Sequence[Totals]) -> None:
         if begun := [total for total in totals if total.count]:
-            joined, counts = Moments.join(begun), [total.count for total in begun]
+            joined = Totals.join(begun)
             with replacing(self.path / PROGRESS) as file:
-                np.savez(file, trials=counts, means=joined.means, scatter=joined.scatter)
+                np.savez(
+                    file,
+                    trials=[total.count for total in begun],
+                    means=joined.moments.means,
+                    scatter=joined.moments.scatter,
+                    batches=joined.batches,
+                    sinr_counts=joined.sinr_counts,
+                )
 
     def finish(self, result: SweepResult, figures: bool) -> None:
         """Write the result. Its JSON comes last, as the mark that all else is there."""
@@ -122,56 +145,6 @@ class SweepFolder:
             write_figures(self.path, sweep_figures(result))
         write_json(self.path / RESULT, result.to_json())
         (self.path / PROGRESS).unlink(missing_ok=True)
-
-
-def make_empty_folder(path: Path) -> None:
-    """Create the folder, or check that there is nothing in it to overwrite."""
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        taken = any(path.iterdir())
-    except OSError as error:
-        raise InputError(f"Cannot use {path} as a folder: {error.strerror}.", _ELSEWHERE) from error
-    if taken:
-        raise InputError(f"{path} already holds other files.", _ELSEWHERE)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of ``path`` only once it is whole."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        with partial.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise BenchError(
-            f"Cannot write {path}: {error.strerror}.",
-            "Make room or fix the permissions, then run the same command to resume.",
-        ) from error
-    finally:
-        if partial.exists():
-            partial.unlink()
-
-
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as file:
-        file.write(text.encode())
-
-
-def write_json(path: Path, document: Mapping[str, Any]) -> None:
-    write_text(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
-
-
-def write_figures(folder: Path, figures: Mapping[str, "Figure"]) -> None:
-    """Save each figure as PNG and as PDF."""
-    from testbed.study.style import render
-
-    for name, figure in figures.items():
-        for kind in ("png", "pdf"):
-            with replacing(folder / f"{name}.{kind}") as file:
-                file.write(render(figure, kind))
 
 
 def _read_document(path: Path) -> dict[str, Any]:
@@ -191,12 +164,33 @@ def _read_document(path: Path) -> dict[str, Any]:
     return document
 
 
-def _nested(record: Mapping[str, Any]) -> dict[str, Any]:
+def _comparable(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """One flat table. A key that a plan lacks had its default; axes may be spelt another way."""
+    usual = Processing().model_dump(mode="json", exclude={"n"})
+    channels = settings["channels"] and {**settings["channels"], "axes": None}
+    return {
+        **Scenario().model_dump(),
+        **settings["scenario"],
+        **{key: settings[key] for key in ("n", "seed")},
+        "processing": [usual | kind for kind in settings["processing"]],
+        "channels": channels,
+        "in_order": settings.get("in_order", False),
+        "mask": settings.get("mask"),
+    }
+
+
+def _or_zeros(
+    saved: Mapping[str, NDArray[Any]], name: str, shape: tuple[int, ...], dtype: type
+) -> NDArray[Any]:
+    return saved[name].reshape(shape).astype(dtype) if name in saved else np.zeros(shape, dtype)
+
+
+def _nested(record: Mapping[str, Any], scenario: Mapping[str, Any]) -> dict[str, Any]:
     """Undo `Row.to_json`, which sets the varied keys among the fields."""
-    keys = Scenario.model_fields.keys() - {*SYMBOLS, "trials", "subbands"}
-    return {**record, "varied": {key: value for key, value in record.items() if key in keys}}
+    swept = {key for key, v in scenario.items() if isinstance(v, list)} - {"antennas", "users"}
+    return {**record, "varied": {key: value for key, value in record.items() if key in swept}}
 
 
 def _damaged(path: Path) -> InputError:
     remedy = "Delete it and run the sweep's command again."
-    return InputError(f"{path} is damaged.", _ELSEWHERE if path.name == PLAN else remedy)
+    return InputError(f"{path} is damaged.", ELSEWHERE if path.name == PLAN else remedy)

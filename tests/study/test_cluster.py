@@ -1,8 +1,11 @@
+import logging
 import os
 import signal
 import socket
 import sys
+import threading
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
@@ -10,17 +13,18 @@ import testbed
 from testbed.errors import BenchError, InputError, MissingExtraError
 
 SETTINGS = {"antennas": 16, "users": "2,4", "selector": "hrnp,all", "trials": 4000}
+CLUSTER = "testbed.study.scheduling.cluster"
+LOCAL = {
+    "threads_per_worker": 1,
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
+    with LocalCluster(n_workers=2, **LOCAL) as cluster:
         yield cluster
 
 
@@ -45,8 +49,38 @@ def test_a_selector_of_ones_own_travels_to_the_workers(cluster):
     assert testbed.sweep(**settings, scheduler=cluster) == testbed.sweep(**settings)
 
 
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_a_large_band_of_channels_is_scattered_and_outlives_every_worker(cluster):
+    h = np.random.default_rng(0).normal(size=(6000, 16, 16)).view(complex)
+    settings = {"channels": h, "axes": "users,antennas,subcarrier", "select_per": "band,subband"}
+    settings |= {"scheme": "zf", "selector": "hrnp", "n": "4..8", "trials": 3000}
+    with Client(cluster, set_as_default=False) as client:
+        victims = list(client.run(os.getpid).values())
+
+        def kill_all(done, total):
+            while victims and done:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+        far = testbed.sweep(**settings, scheduler=client, progress=kill_all)
+    assert far == testbed.sweep(**settings)
+
+
+def test_a_scheduler_with_no_workers_is_waited_for_aloud(monkeypatch):
+    with LocalCluster(n_workers=0, processes=False, protocol="tcp", **LOCAL) as empty:
+        address, said = empty.scheduler_address, []
+
+        def start_one(record):
+            threading.Thread(target=empty.scale, args=[1]).start()
+            said.append(record.getMessage())
+
+        monkeypatch.setattr(logging.getLogger(CLUSTER), "filters", [start_one])
+        result = testbed.sweep(antennas=8, trials=4, scheduler=empty)
+    assert said == [f"Waiting for a worker to join the scheduler at {address}."]
+    assert result == testbed.sweep(antennas=8, trials=4)
+
+
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
-    monkeypatch.setattr("testbed.study.cluster._CONNECT_TIMEOUT_S", 0.2)
+    monkeypatch.setattr(f"{CLUSTER}._CONNECT_TIMEOUT_S", 0.2)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"

@@ -1,17 +1,20 @@
 import csv
 import io
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from rich.console import Console
 
 import testbed
+from testbed.cli.app import app
 from testbed.errors import InputError
 from testbed.study.figures import sweep_figures
+from testbed.study.output.tables import print_sweep
 from testbed.study.store import is_sweep, load_sweep
 from testbed.study.style import render
-from testbed.study.tables import print_sweep
 
 SETTINGS = {"antennas": 8, "users": "2,3", "trials": 600, "figures": False}
 
@@ -52,6 +55,40 @@ def test_a_finished_sweep_is_read_back_and_another_is_refused(tmp_path):
         with pytest.raises(InputError, match=f"another sweep.*{named}"):
             testbed.sweep(**SETTINGS | change, out=tmp_path)
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("folder", ["", "sweep"])
+def test_what_a_kill_leaves_does_not_block_the_rerun(tmp_path, folder):
+    (tmp_path / folder).mkdir(exist_ok=True)
+    (tmp_path / folder / ".plan.json.123.part").write_text("{")
+    assert testbed.sweep(**SETTINGS, out=tmp_path) == load_sweep(tmp_path)
+
+
+VERSION_1 = Path(__file__).with_name("version-1")
+AS_BEGUN = SETTINGS | {"scheme": "zf", "selector": "hrnp,greedy", "n": "3..6"}
+"""Release 0.1.0 wrote both folders with these settings, and stopped one at 852 trials."""
+
+
+def test_a_released_folder_opens_and_reports(tmp_path):
+    folder = shutil.copytree(VERSION_1 / "finished", tmp_path / "finished")
+    old = testbed.sweep(**AS_BEGUN, out=folder, progress=pytest.fail)
+    assert {(row.subbands, row.select_per, row.outage) for row in old.rows} == {(1, "band", None)}
+    print_sweep(Console(file=io.StringIO()), old)
+    assert not app(["report", str(folder)], standalone_mode=False)
+    assert f"<td>{old.best[0].series}</td>" in (folder / "report.html").read_text()
+
+
+def test_a_released_folder_resumes_where_it_stopped(tmp_path):
+    folder, heard = shutil.copytree(VERSION_1 / "stopped", tmp_path / "stopped"), []
+    resumed = testbed.sweep(**AS_BEGUN, out=folder, progress=lambda done, _: heard.append(done))
+    assert heard[0] == 852
+    assert [row.ee_bit_per_j for row in resumed.rows] == pytest.approx(
+        [row.ee_bit_per_j for row in load_sweep(VERSION_1 / "finished").rows], rel=1e-9
+    )
+    assert {(row.users, row.outage is None) for row in resumed.rows} == {(2, True), (3, False)}
+    assert "remaining trials only" in resumed.notes[0]
+    assert load_sweep(folder) == resumed
+    assert "sinr-K3" in sweep_figures(resumed)
 
 
 def test_an_edited_selector_is_another_sweep(tmp_path):
@@ -104,10 +141,14 @@ def test_the_folder_holds_table_document_and_figures(tmp_path):
 def test_figures_draw_the_rows():
     result = testbed.sweep(antennas=8, users="2,3", trials=5, scheme="zf", selector="hrnp")
     figures = sweep_figures(result)
-    assert list(figures) == ["against-n-K2", "against-n-K3", "against-users"]
-    ee, _, weakest = (axes.lines[0].get_xydata().tolist() for axes in figures["against-n-K3"].axes)
+    assert list(figures) == ["against-n-K2", "against-n-K3", "against-users", "sinr-K2", "sinr-K3"]
+    ee, _, weakest, outage = (
+        axes.lines[0].get_xydata().tolist() for axes in figures["against-n-K3"].axes
+    )
     assert ee == [[row.n, row.ee_bit_per_j / 1e6] for row in result.rows if row.users == 3]
     assert weakest == [[row.n, row.se_weakest] for row in result.rows if row.users == 3]
+    assert outage == [[row.n, row.outage / 0.01] for row in result.rows if row.users == 3]
+    assert figures["against-n-K3"].axes[0].get_ylim()[0] > 0
 
 
 def test_a_legend_of_long_labels_stays_inside_its_figure():

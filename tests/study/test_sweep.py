@@ -15,9 +15,9 @@ from testbed.errors import InputError
 from testbed.mimo.processing import SCHEMES, SELECTORS, Processing
 from testbed.scenario import Scenario
 from testbed.study.draws import Draws
-from testbed.study.plan import Choices
 from testbed.study.reference import reference
-from testbed.study.scenarios import expand
+from testbed.study.scheduling.plan import Choices
+from testbed.study.scheduling.scenarios import expand
 
 SMALL = {"antennas": 12, "users": 3, "trials": 20}
 
@@ -79,6 +79,22 @@ def test_rows_are_identical_for_any_number_of_workers_and_differ_by_seed():
     one, three = (testbed.sweep(**settings, workers=workers).rows for workers in (1, 3))
     assert one == three
     assert testbed.sweep(**settings, seed=1).rows[0].se_ul != one[0].se_ul
+
+
+def test_own_schemes_and_power_control_are_listed_beside_the_built_in_ones():
+    def matched(h_est, selected):
+        return h_est * selected
+
+    settings = {"scheme": ["mr", matched], "selector": "hrnp", "power_control": "equal,max-min"}
+    result = testbed.sweep(**SMALL, **settings, n="3..6")
+    mr, lifted, own, own_lifted = result.curves.values()
+    assert [row.series for row in result.best[2:]] == [
+        "hrnp matched",
+        "hrnp matched power_control=max-min",
+    ]
+    for ours, built_in in ((own, mr), (own_lifted, lifted)):
+        assert [row.se_dl for row in ours] == pytest.approx([row.se_dl for row in built_in])
+    assert lifted[0].se_weakest > mr[0].se_weakest
 
 
 def test_auto_a_floor_and_a_group_reach_the_selector():
@@ -176,6 +192,9 @@ def test_a_bad_scenario_file_is_refused(tmp_path, text, message):
         ({"scheme": "zff"}, "Did you mean 'zf'"),
         ({"selector": "exhaustive"}, "limit"),
         ({"selector": [lambda h, n: [0], lambda h, n: [1]]}, "Two selectors"),
+        ({"scheme": [lambda h, s: h, lambda h, s: -h]}, "Two schemes"),
+        ({"subbands": 10**5}, "4096"),
+        ({"select_per": "carrier"}, "band, subband"),
         ({"group": "chip"}, "only on a bench"),
         ({"group": 200}, "larger than the array"),
         pytest.param(

@@ -3,7 +3,7 @@
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,7 +19,7 @@ from testbed.study.channel_files.packing import PACKING_KEYS, unpack
 from testbed.study.channel_files.variables import Variable, kind_of, within_limit
 
 _SUFFIXES = {".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".nc"}
-"""Of the files that count in a folder."""
+"""Only these files count in a folder."""
 
 
 @contextmanager
@@ -42,6 +42,17 @@ def open_variables(path: Path) -> Iterator[list[Variable]]:
         yield variables
 
 
+def is_array_file(path: Path) -> bool:
+    """Whether it is for `open_variables` to read or refuse, rather than a text file."""
+    if path.suffix.lower() in _SUFFIXES or not path.is_file():
+        return True
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(8).startswith(
+            (b"\x93NUMPY", b"PK\x03", b"MATLAB ", b"\x89HDF", b"CDF\x01")
+        )
+    return True
+
+
 @contextmanager
 def damage_reported() -> Iterator[None]:
     """The readers raise nearly every kind of exception on a damaged file."""
@@ -62,6 +73,8 @@ def _list(path: Path, file: IO[bytes], head: bytes, stack: ExitStack) -> Iterabl
     if head.startswith(b"PK"):
         archive = stack.enter_context(zipfile.ZipFile(file))
         members = [name for name in archive.namelist() if name.endswith(".npy")]
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            raise InputError("it is a workbook.", "Save a mask as CSV, and channels as an array.")
         return [_npy(name.removesuffix(".npy"), partial(archive.open, name)) for name in members]
     if head.startswith((b"CDF\x01", b"CDF\x02")):
         return _netcdf_classic(path, stack)

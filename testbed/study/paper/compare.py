@@ -9,8 +9,8 @@ from sim.channel import draw_visibility
 from testbed.mimo import flops
 from testbed.mimo.processing import Scheme
 from testbed.scenario import TABLE_I
+from testbed.study.output.result import SweepResult
 from testbed.study.paper import published
-from testbed.study.result import SweepResult
 from testbed.study.rows import Row
 
 _VISIBILITY_TRIALS = 10_000

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 
 from testbed.study import style
 from testbed.study.figures import AXIS_LABELS, label_axes, plot_against, plot_curve
+from testbed.study.output.result import SweepResult
 from testbed.study.paper.compare import curve
 from testbed.study.paper.layout import layout_figure
 from testbed.study.paper.published import LOADS, SCHEMES
 from testbed.study.paper.received import DIRECTIONS, PARTS, ReceivedPowers
-from testbed.study.result import SweepResult
 
 _COLORS = {"mr": style.VERMILION, "zf": style.BLUE}
 _MARKERS = {"mr": "s", "zf": "o"}

@@ -12,8 +12,8 @@ from testbed.mimo.processing import Scheme
 from testbed.scenario import Scenario
 from testbed.study.draws import Draws
 from testbed.study.every_n import EveryN
+from testbed.study.scheduling.threads import run_here
 from testbed.study.statistics import Moments
-from testbed.study.workers import run_here
 
 DIRECTIONS = ("ul", "dl")
 PARTS = ("signal", "interference", "noise")

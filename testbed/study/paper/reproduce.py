@@ -7,10 +7,11 @@ from typing import Any
 
 from testbed.scenario import TABLE_I
 from testbed.study import store
+from testbed.study.output.files import make_empty_folder, write_figures, write_json, write_text
+from testbed.study.output.result import SweepResult, records_csv
 from testbed.study.paper import published
 from testbed.study.paper.compare import Comparison, compare
 from testbed.study.paper.received import ReceivedPowers, received_powers
-from testbed.study.result import SweepResult, records_csv
 from testbed.study.sweep import Progress, sweep
 
 
@@ -26,7 +27,7 @@ def reproduce(
     """Compare with the paper's numbers. With ``out``, also write its figures and tables there."""
     scenario = TABLE_I.replace(trials=trials)
     if out and not store.is_sweep(out / "sweep"):
-        store.make_empty_folder(out)
+        make_empty_folder(out)
     cases = list(product(published.LOADS, published.SCHEMES)) if out else []
     done = len(published.USERS) * trials
     total = done + len(cases) * trials
@@ -68,6 +69,6 @@ def _save(
         "table4-best-n": [asdict(entry) for entry in comparison.best_n],
     }
     for name, records in tables.items():
-        store.write_text(out / f"{name}.csv", records_csv(records))
-    store.write_figures(out, paper_figures(result, powers))
-    store.write_json(out / "paper.json", comparison.to_json())
+        write_text(out / f"{name}.csv", records_csv(records))
+    write_figures(out, paper_figures(result, powers))
+    write_json(out / "paper.json", comparison.to_json())

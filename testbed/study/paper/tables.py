@@ -7,9 +7,9 @@ from rich.console import Console
 from rich.table import Table
 
 from testbed.names import printable
+from testbed.study.output.tables import plain_table, print_table
 from testbed.study.paper import published
 from testbed.study.paper.compare import Comparison
-from testbed.study.tables import plain_table, print_table
 
 
 def print_paper(console: Console, paper: Comparison, out: Path | None) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from testbed.study.figures import MAX_FIGURES, sweep_figures
-from testbed.study.result import SweepResult
-from testbed.study.rows import SYMBOLS, describe_point
+from testbed.study.output.result import SweepResult
+from testbed.study.rows import SYMBOLS, describe_point, shown
 from testbed.view.report.files import Draft
 from testbed.view.report.page import fill
 
@@ -21,6 +21,8 @@ def sweep_page(name: str, result: SweepResult, draft: Draft) -> str:
         name=name,
         result=result,
         best=result.best,
+        tied=[peak.tied_text for peak in result.peaks],
+        shown=shown,
         fixed=describe_point(tuple(item for item in first.point if item[0] not in swept)),
         swept={key: SYMBOLS.get(key, key) for key in swept},
         figures=sweep_figures(result),

@@ -4,9 +4,11 @@ import csv
 import io
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import chain, repeat
 from typing import Any
 
 from testbed.names import csv_text
+from testbed.study.output.peaks import SINR_DB, Peak, curves_of, merit
 from testbed.study.rows import Point, Row
 
 FORMAT = {"format": "xlmimo-sweep", "version": 1}
@@ -19,27 +21,27 @@ class SweepResult:
     rows: list[Row]
     settings: Mapping[str, Any] = field(repr=False)
     notes: tuple[str, ...] = ()
+    peaks: tuple[Peak, ...] = field(default=(), repr=False)
+    """One for each of `best`, or none if the folder that was read has none."""
 
     @property
     def curves(self) -> dict[tuple[Point, str], list[Row]]:
         """The rows of each scenario and `Row.series`, in order of N."""
-        curves: dict[tuple[Point, str], list[Row]] = {}
-        for row in self.rows:
-            curves.setdefault((row.point, row.series), []).append(row)
-        return curves
+        return {key: [self.rows[i] for i in at] for key, at in curves_of(self.rows).items()}
 
     @property
     def best(self) -> list[Row]:
-        """The row of highest EE on each curve. Of sizes that round up alike, the whole one."""
-        return [
-            max(rows, key=lambda row: (row.ee_bit_per_j, row.n == row.n_mean))
-            for rows in self.curves.values()
-        ]
+        """The row of highest EE on each curve."""
+        return [max(rows, key=merit) for rows in self.curves.values()]
+
+    @property
+    def best_with_peaks(self) -> list[tuple[Row, Peak]]:
+        return list(zip(self.best, chain(self.peaks, repeat(Peak())), strict=False))
 
     @property
     def swept_keys(self) -> list[str]:
         """The scenario keys that take more than one value."""
-        values: dict[str, set[float]] = {}
+        values: dict[str, set[float | str]] = {}
         for point in dict.fromkeys(row.point for row in self.rows):
             for key, value in point:
                 values.setdefault(key, set()).add(value)
@@ -51,6 +53,8 @@ class SweepResult:
             "settings": dict(self.settings),
             "notes": list(self.notes),
             "best": [row.to_json() for row in self.best],
+            "peaks": [{key: list(v) for key, v in vars(peak).items()} for peak in self.peaks],
+            "sinr_db": list(SINR_DB),
             "rows": [row.to_json() for row in self.rows],
         }
 

@@ -16,10 +16,13 @@ from testbed.units import parse_integers
 ScenarioSource = Scenario | Mapping[str, Any] | str | PathLike[str] | None
 
 
-def expand(source: ScenarioSource, overrides: Mapping[str, Any]) -> list[Scenario]:
+def expand(
+    source: ScenarioSource, overrides: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
+) -> list[Scenario]:
     """Every combination of the listed values. An override that is not None replaces its key."""
     table, where = _read(source)
     table |= {key: value for key, value in overrides.items() if value is not None}
+    table |= {key: value for key, value in (defaults or {}).items() if key not in table}
     choices = {key: _values(key, value) for key, value in table.items()}
     if len(choices.get("trials", ())) > 1:
         raise InputError("trials cannot be swept.", "Give one number of trials.")
@@ -56,9 +59,10 @@ def listed(value: Any, what: str) -> list[Any]:
 
 
 def _values(key: str, value: Any) -> list[Any]:
-    if key in ("antennas", "users"):
+    if key in ("antennas", "users", "subbands"):
         return list(parse_integers(listed(value, key), key))
-    values = listed(value, key)
+    words = key == "channel_model" and isinstance(value, str)
+    values = value.split(",") if words else listed(value, key)
     if len(values) > 1 and None in values:
         raise InputError(f"{key} lists None.", "List numbers only.")
     return values

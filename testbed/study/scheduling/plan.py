@@ -5,15 +5,13 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-import numpy as np
-
 from testbed.errors import InputError
 from testbed.limits import MAX_ROWS, MAX_TRIALS
 from testbed.mimo.processing import Processing
 from testbed.scenario import Scenario
 from testbed.study.draws import ChannelSource, Draws
-from testbed.study.jobs import Curve, Job
-from testbed.study.scenarios import listed
+from testbed.study.scheduling.jobs import Curve, Job
+from testbed.study.scheduling.scenarios import listed
 from testbed.units import parse_integers
 
 
@@ -22,15 +20,14 @@ class Choices:
     """The processings to try in every scenario."""
 
     kinds: tuple[Processing, ...]
-    """One for each selector, scheme, group and floor. Their own n means nothing."""
+    """One for each combination of the keys other than n. Their own n means nothing."""
     sizes: tuple[int, ...] | None
     """Ascending. None stands for every N that fits."""
     auto: bool
 
     @classmethod
-    def parse(cls, *, selector: Any, scheme: Any, n: Any, min_se: Any, group: Any) -> "Choices":
-        """Read values, lists or the flags' strings."""
-        given = {"selector": selector, "scheme": scheme, "group": group, "min_se": min_se}
+    def parse(cls, *, n: Any, **given: Any) -> "Choices":
+        """Read values, lists or the flags' strings, for the keys of `Processing`."""
         lists = {key: _items(value, key) for key, value in given.items()}
         lists |= {key: _without_ranges(lists[key], key) for key in ("group", "min_se")}
         kinds: dict[Processing, None] = {}
@@ -38,7 +35,9 @@ class Choices:
             _check_rows(count)
             kind = Processing.parse(dict(zip(lists, values, strict=True)))
             kind = kind.replace(group=kind.group_size)
-            kinds[kind.replace(group=1, min_se=0) if kind.selector == "all" else kind] = None
+            if kind.selector == "all":
+                kind = kind.replace(group=1, min_se=0, select_per="band")
+            kinds[kind] = None
         _check_names(list(kinds))
         if n is None:
             return cls(tuple(kinds), None, auto=False)
@@ -88,16 +87,16 @@ class Choices:
 
 
 def plan_jobs(
-    scenarios: list[Scenario], choices: Choices, seed: int, channels: ChannelSource | None
+    scenarios: list[Scenario], choices: Choices, seed: int, channels: ChannelSource
 ) -> tuple[Job, ...]:
     """A job for each scenario in which something can work."""
     if scenarios[0].trials > MAX_TRIALS:
         raise InputError(
             f"trials = {scenarios[0].trials:,} is above the limit of {MAX_TRIALS:,}.", "Use fewer."
         )
-    if channels:
-        # A file with too few users refuses now, rather than once the smaller K are done.
-        channels.draw(1, max(scenario.users for scenario in scenarios), np.random.default_rng(0))
+    # A file with too few users refuses now, rather than once the smaller K are done.
+    for scenario in {(s.antennas, s.users, s.subbands): s for s in scenarios}.values():
+        channels.check(scenario)
     jobs, rows = [], 0
     for scenario in scenarios:
         curves = []
@@ -133,13 +132,14 @@ def _without_ranges(items: list[Any], what: str) -> list[Any]:
 
 
 def _check_names(kinds: list[Processing]) -> None:
-    owners: dict[str, object] = {}
+    owners: dict[tuple[str, str], object] = {}
     for kind in kinds:
-        if owners.setdefault(kind.selector_name, kind.selector) != kind.selector:
-            raise InputError(
-                f"Two selectors are named {kind.selector_name!r}, so their rows would mix.",
-                "Give each function its own name.",
-            )
+        for what, name in (("selector", kind.selector_name), ("scheme", kind.scheme_name)):
+            if owners.setdefault((what, name), getattr(kind, what)) != getattr(kind, what):
+                raise InputError(
+                    f"Two {what}s are named {name!r}, so their rows would mix.",
+                    "Give each function its own name.",
+                )
 
 
 def _check_rows(count: int) -> None:

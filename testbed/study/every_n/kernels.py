@@ -7,7 +7,7 @@ O(K²), in Gentleman's form. That one keeps
 last row of Z is ``g`` and ``‖v_k‖² = 1 / D[last]``. No Gram matrix is formed, so N = K is as
 accurate as any other N.
 
-Four trials run side by side; see `lanes`. Complex lanes are stored ``[..., 2, LANES]``.
+Four trials run side by side; see `simd`. Complex lanes are stored ``[..., 2, LANES]``.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ import numpy as np
 from numba import njit
 
 from testbed.arrays import Channel, Index, Real
-from testbed.study.lanes import LANES, Lanes, load, pack, store
+from testbed.study.every_n.simd import LANES, Lanes, load, pack, store
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -6,23 +6,18 @@ it, in any order, and every scheme, selector and N meets the same channels.
 
 from dataclasses import dataclass
 from math import ceil
-from typing import Protocol
 
 import numpy as np
 
-from sim.channel import complex_normal, draw_channels, draw_h
+from sim.channel import complex_normal
 from testbed.arrays import Channel
 from testbed.mimo.pilots import ls_error_variance
 from testbed.scenario import Scenario
+from testbed.study.channel_files import ChannelSet
+from testbed.study.draws.source import ChannelSource
 
 _CHUNK_ENTRIES = 2**17
 """Channel entries in a chunk: enough to hide Python's overhead, few enough to share out evenly."""
-
-
-class ChannelSource(Protocol):
-    """Channels to draw users from, in place of the paper's model."""
-
-    def draw(self, trials: int, users: int, rng: np.random.Generator) -> Channel: ...
 
 
 @dataclass(frozen=True)
@@ -31,7 +26,7 @@ class Draws:
 
     scenario: Scenario
     seed: int = 0
-    channels: ChannelSource | None = None
+    channels: ChannelSource | ChannelSet | None = None
 
     @property
     def wideband(self) -> bool:
@@ -40,10 +35,12 @@ class Draws:
 
     @property
     def chunk_trials(self) -> int:
-        """A multiple of four, which the kernels compute side by side, unless memory forbids."""
+        """The kernels compute four trials or subbands side by side, unless memory forbids."""
         entries = self.scenario.subbands * self.scenario.antennas * self.scenario.users
         if entries > 8 * _CHUNK_ENTRIES:
             return 1
+        if self.scenario.subbands >= 4:
+            return min(252, max(1, _CHUNK_ENTRIES // entries))
         return 4 * min(63, max(1, _CHUNK_ENTRIES // (4 * entries)))
 
     @property
@@ -54,20 +51,20 @@ class Draws:
         """Those that remain once this many trials are done."""
         return self.chunks[ceil(trials / self.chunk_trials) :]
 
+    def trials_in(self, chunk: int) -> range:
+        first = chunk * self.chunk_trials
+        return range(first, min(first + self.chunk_trials, self.scenario.trials))
+
     def draw(self, chunk: int) -> tuple[Channel, Channel]:
         """The true channels and their least-squares estimates.
 
         Each is ``[trials, M, K]``, or ``[trials, F, M, K]`` if `wideband`.
         """
-        s, rng = self.scenario, self._stream(chunk, 0)
-        trials = min(self.chunk_trials, s.trials - chunk * self.chunk_trials)
-        if self.channels is None:
-            h: Channel = _draw_bands(s, trials, rng) if self.wideband else draw_h(s, trials, rng)
-        else:
-            h = np.ascontiguousarray(self.channels.draw(trials, s.users, rng), complex)
-        if self.wideband and h.ndim == 3:
-            h = h[:, None].repeat(s.subbands, axis=1)
-        return h, estimate(h, s, rng)
+        given, rng = self.channels, self._stream(chunk, 0)
+        source = given if isinstance(given, ChannelSource) else ChannelSource(given)
+        h = source.draw(self.scenario, self.trials_in(chunk), rng)
+        h = h if self.wideband else h[:, 0]
+        return h, estimate(h, self.scenario, rng)
 
     def selector_rng(self, chunk: int) -> np.random.Generator:
         """For selectors that choose at random. They leave the channels' stream alone."""
@@ -76,13 +73,6 @@ class Draws:
     def _stream(self, chunk: int, purpose: int) -> np.random.Generator:
         seed = np.random.SeedSequence(self.seed, spawn_key=(chunk, purpose))
         return np.random.Generator(np.random.SFC64(seed))
-
-
-def _draw_bands(scenario: Scenario, trials: int, rng: np.random.Generator) -> Channel:
-    """The mask and the path loss hold for the band, and each subband fades on its own."""
-    drawn = draw_channels(scenario, trials, rng)
-    shape = trials, scenario.subbands, scenario.antennas, scenario.users
-    return complex_normal(rng, shape, (drawn.visible * drawn.path_gain)[:, None])
 
 
 def estimate(h: Channel, scenario: Scenario, rng: np.random.Generator) -> Channel:

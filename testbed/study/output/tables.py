@@ -7,13 +7,13 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from testbed.names import printable
-from testbed.study.result import SweepResult
-from testbed.study.rows import SYMBOLS, Row, describe_point
+from testbed.study.output.result import SweepResult
+from testbed.study.rows import SYMBOLS, Row, describe_point, shown
 
 _MOST_ROWS = 40
 _HEADERS = (
-    "N", "EE\nMbit/J", "through.\nMbit/s", "weakest\nuser", "SE\nup", "SE\ndown", "active\nant.",
-    "power\nW",
+    "EE\nMbit/J", "outage\n%", "through.\nMbit/s", "weakest\nuser", "SE\nup", "SE\ndown",
+    "active\nant.", "power\nW",
 )  # fmt: skip
 
 
@@ -27,8 +27,15 @@ def print_sweep(console: Console, result: SweepResult) -> None:
         print_table(console, _rows_table(result.rows, swept))
     if len(result.rows) > len(best):
         console.print(f"\nThe best N of each curve, among {len(result.rows):,} rows", style="bold")
-        print_table(console, _rows_table(best, swept))
-    console.print("\n± is a 95 % interval. SE is in bit/s/Hz; the weakest user's is up plus down.")
+        tied = [peak.tied_text for peak in result.peaks]
+        print_table(console, _rows_table(best, swept, tied))
+        if tied:
+            console.print("\nTied N cannot be told from the best, by paired differences.", end="")
+    console.print(
+        "\n± is a 95 % interval. SE is in bit/s/Hz; the weakest user's is up plus down.\n"
+        "Outage is the share of users under 0 dB in either direction.\n"
+        "Throughput is SE times the bandwidth: a Shannon rate."
+    )
     for note in result.notes:
         console.print(printable(note))
 
@@ -50,16 +57,19 @@ def print_table(console: Console, table: Table) -> None:
     console.print(table, crop=False)
 
 
-def _rows_table(rows: Sequence[Row], swept: Sequence[str]) -> Table:
+def _rows_table(rows: Sequence[Row], swept: Sequence[str], tied: Sequence[str] = ()) -> Table:
+    sizes = ("N", "tied\nN") if tied else ("N",)
     table = plain_table(
-        [*(SYMBOLS.get(k, k) for k in swept), "processing", *_HEADERS], ["processing"]
+        [*(SYMBOLS.get(k, k) for k in swept), "processing", *sizes, *_HEADERS], ["processing"]
     )
-    for row in rows:
+    for i, row in enumerate(rows):
         table.add_row(
-            *(f"{value:g}" for key, value in row.point if key in swept),
+            *(shown(value) for key, value in row.point if key in swept),
             printable(row.series),
             str(row.n) if row.n == row.n_mean else _adapted(row),
+            *tied[i : i + 1],
             f"{row.ee_bit_per_j / 1e6:.2f} ± {row.ee_ci95 / 1e6:.2f}",
+            "–" if row.outage is None else f"{100 * row.outage:.1f}",
             f"{row.throughput_bit_per_s / 1e6:.0f}",
             f"{row.se_weakest:.2f}",
             f"{row.se_ul:.1f}",

@@ -10,21 +10,21 @@ from typing import Protocol, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from testbed.study.statistics import Moments
-
-Work = Callable[[int], Moments]
-"""From a chunk's index to its moments."""
-Results = Generator[tuple[int, Moments], None, None]
-"""A job's index and one chunk's moments. Closing it drops the work that is still queued."""
-
 Result_co = TypeVar("Result_co", covariant=True)
+
+Work = Callable[[int], Result_co]
+"""From a chunk's index to its result."""
+Results = Generator[tuple[int, Result_co], None, None]
+"""A job's index and one chunk's result. Closing it drops the work that is still queued."""
 
 
 class Pending(Protocol[Result_co]):
     def result(self) -> Result_co: ...
 
 
-def run_here(jobs: Sequence[Work], chunks: Sequence[range], workers: int | None) -> Results:
+def run_here(
+    jobs: Sequence[Work[Result_co]], chunks: Sequence[range], workers: int | None
+) -> Results[Result_co]:
     """Run ``chunks[i]`` of each ``jobs[i]`` on threads, by default one for each core.
 
     NumPy and the kernels release the interpreter's lock. BLAS is held to one thread, which is
@@ -33,7 +33,7 @@ def run_here(jobs: Sequence[Work], chunks: Sequence[range], workers: int | None)
     workers = workers or _cores()
     tasks = ((i, chunk) for i, span in enumerate(chunks) for chunk in span)
 
-    def run(i: int, chunk: int) -> tuple[int, Moments]:
+    def run(i: int, chunk: int) -> tuple[int, Result_co]:
         return i, jobs[i](chunk)
 
     keep_freed_memory()

@@ -1,21 +1,28 @@
 """Running chunks on a dask.distributed cluster."""
 
+import logging
+import pickle
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
-from functools import partial
 from importlib import import_module
+from itertools import islice
 from typing import Any
 
 import testbed
 from testbed.errors import BenchError, InputError, MissingExtraError
-from testbed.study.statistics import Moments
-from testbed.study.workers import Results, Work, blas, in_order, keep_freed_memory
+from testbed.study.scheduling.threads import Results, Work, blas, in_order, keep_freed_memory
+from testbed.study.scheduling.totals import Totals
+
+_log = logging.getLogger(__name__)
 
 _CONNECT_TIMEOUT_S = 10
+_ATTEMPTS = 3
 _RESUME = "With --out, the same command goes on from where this one stopped."
 
 
-def run_on_cluster(jobs: Sequence[Work], chunks: Sequence[range], scheduler: Any) -> Results:
+def run_on_cluster(
+    jobs: Sequence[Work[Totals]], chunks: Sequence[range], scheduler: Any
+) -> Results[Totals]:
     """Run ``chunks[i]`` of each ``jobs[i]``. ``scheduler`` is an address, cluster or client.
 
     dask repeats the tasks of a worker that dies, and their seeds give the same result again.
@@ -27,19 +34,11 @@ def run_on_cluster(jobs: Sequence[Work], chunks: Sequence[range], scheduler: Any
     borrowed = isinstance(scheduler, distributed.Client)
     client = scheduler if borrowed else _connect(distributed, scheduler)
     try:
-        # A task, not scattered data, so that it can be made again if its worker dies.
-        shared = client.submit(partial(tuple, jobs), pure=False)
-        submissions = (
-            client.submit(_run, shared, i, batch, testbed.__version__, pure=False)
-            for i, span in enumerate(chunks)
-            for batch in _batches(span)
-        )
-        for results in in_order(submissions, lambda: sum(client.nthreads().values()) or 1):
-            yield from results
+        yield from _results(client, distributed.protocol.pickle.dumps(tuple(jobs)), chunks)
     except ImportError as error:
         raise BenchError(
             f"The cluster cannot load the sweep: {error}.",
-            "Install this package, and any module with a selector of yours, on the scheduler "
+            "Install this package, and any module with a function of yours, on the scheduler "
             "and on every worker.",
         ) from error
     except distributed.KilledWorker as error:
@@ -53,6 +52,36 @@ def run_on_cluster(jobs: Sequence[Work], chunks: Sequence[range], scheduler: Any
     finally:
         if not borrowed:
             client.close()
+
+
+def _results(client: Any, pickled_jobs: bytes, chunks: Sequence[range]) -> Results[Totals]:
+    """The jobs are scattered, since they may hold a large channel file.
+
+    Scattered data dies with the last worker that has it, so it is then sent again.
+    """
+    done, attempts_left = 0, _ATTEMPTS
+    while True:
+        if not client.nthreads():
+            _log.warning(
+                "Waiting for a worker to join the scheduler at %s.", client.scheduler.address
+            )
+            client.wait_for_workers(1)
+        data = client.scatter(pickled_jobs, broadcast=True, hash=False)
+        jobs = client.submit(pickle.loads, data, pure=False)
+        tasks = ((i, batch) for i, span in enumerate(chunks) for batch in _batches(span))
+        submissions = (
+            client.submit(_run, jobs, *task, testbed.__version__, pure=False)
+            for task in islice(tasks, done, None)
+        )
+        try:
+            for results in in_order(submissions, lambda: sum(client.nthreads().values()) or 1):
+                done, attempts_left = done + 1, _ATTEMPTS
+                yield from results
+            return
+        except CancelledError:
+            attempts_left -= 1
+            if not attempts_left or client.status != "running":
+                raise
 
 
 def _connect(distributed: Any, scheduler: Any) -> Any:
@@ -83,7 +112,9 @@ def _batches(chunks: range) -> Iterator[range]:
     return (chunks[start : start + size] for start in range(0, len(chunks), size))
 
 
-def _run(jobs: Sequence[Work], i: int, chunks: range, version: str) -> list[tuple[int, Moments]]:
+def _run(
+    jobs: Sequence[Work[Totals]], i: int, chunks: range, version: str
+) -> list[tuple[int, Totals]]:
     if version != testbed.__version__:
         raise BenchError(
             f"A worker has xlmimo {testbed.__version__}, but the sweep was started with {version}.",
