@@ -14,6 +14,15 @@ class Fault(StrEnum):
     """A two-channel AD936x board comes up as 1r1t."""
     WRONG_SERIAL = "wrong-serial"
     """Another board of the same kind answers at the address."""
+    PORTS_LOCKED = "ports-locked"
+    """An AD936x comes up on its B ports, and refuses to leave them."""
+    ZCU102_CARRIER = "zcu102-carrier"
+    """An ADRV9009 evaluation board comes up at 245.76 MS/s, with filters that can divide that by
+    eight, and a transmit FIFO that drops all past its 2 MiB."""
+    JESD204_FSM = "jesd204-fsm"
+    """The kernel's state machine synchronises ADRV9009 chips, and refuses the manual steps."""
+    NEW_DAEMON = "new-daemon"
+    """The daemon is that of libiio 1.0, which queues empty blocks ahead of a transmission."""
 
     # On a version request, or on reading or writing an attribute.
     OLD_DAEMON = "old-daemon"

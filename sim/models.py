@@ -84,6 +84,10 @@ class Model:
         return self.chips * self.channels_per_chip
 
     @property
+    def is_pluto(self) -> bool:
+        return self.title.startswith("PlutoSDR")
+
+    @property
     def max_samples(self) -> int:
         """The longest buffer with all channels on."""
         return MAX_BUFFER_BYTES // (BYTES_PER_SAMPLE * self.channels)
@@ -116,6 +120,10 @@ MODELS = {
         max_rate_hz=30_720_000,
         host_bytes_per_s=USB_BYTES_PER_S,
     ),
+    "pluto-ad9364": Model(
+        "PlutoSDR Rev.C (Z7010-AD9364)", AD936X, 1, 1, host_bytes_per_s=USB_BYTES_PER_S
+    ),
+    "ad9364": Model("AD-FMCOMMS4-EBZ", AD936X, 1, 1),
     "ad9361": Model("AD-FMCOMMS3-EBZ", AD936X, 1, 2),
     "fmcomms5": Model("AD-FMCOMMS5-EBZ", AD936X, 2, 2, max_rate_hz=30_720_000),
     "adrv9009": Model("ADRV9009-W/PCBZ", ADRV9009, 1, 2, _ADRV9009_LO, _ADRV9009_LO),

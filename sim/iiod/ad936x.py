@@ -1,10 +1,11 @@
-"""The AD9361 and AD9363 driver, and the devices of the boards built on it."""
+"""The AD9361, AD9363 and AD9364 driver, and the devices of the boards built on it."""
 
 import errno
 import re
 from dataclasses import dataclass
 
 from sim.chip import Chip, Direction
+from sim.faults import Fault
 from sim.filters import FirFilter
 from sim.iiod.attributes import (
     Attribute,
@@ -16,6 +17,7 @@ from sim.iiod.attributes import (
     number,
     refusal,
     selectable,
+    self_test,
     span,
     stored,
 )
@@ -27,6 +29,8 @@ from sim.models import BOOT_BANDWIDTH_HZ, RX_BANDWIDTHS_HZ, TX_BANDWIDTHS_HZ
 
 _MIN_RATE_HZ = 25_000_000 // 12
 """Without the FIR: the slowest converter clock over the most that the fixed filters decimate."""
+_MAX_FILTERED_HZ = 122_880_000
+"""The highest rate ahead of the FIR's decimation."""
 _CALIBRATION_STEP_HZ = 100e6
 _STATES = "sleep wait alert fdd pinctrl pinctrl_fdd_indep"
 _BOOT_TONE_HZ = 1e6
@@ -79,6 +83,7 @@ class Ad936x(Phy):
             "calib_mode", "auto manual manual_tx_quad tx_quad rf_dc_offs"
         )
         self._state = "fdd"
+        self._on_b_ports = rig.faults.strikes(Fault.PORTS_LOCKED)
         self._fir, self._fir_on = Fir(), False
         self._apply_fir()
         for direction in (chip.rx, chip.tx):
@@ -96,10 +101,10 @@ class Ad936x(Phy):
             "sampling_frequency": Attribute(self.rate(chip.rx).read, self._set_rate),
             "sampling_frequency_available": Attribute(lambda: span(*self._rates(self._fir_on))),
         }
-        rx = common | self._bandwidth(chip.rx) | selectable("rf_port_select", "A_BALANCED")
+        rx = common | self._bandwidth(chip.rx) | self._port(chip.rx, "A_BALANCED B_BALANCED")
         rx |= {f"{n}_tracking_en": stored("1", "0 1") for n in _TRACKED}
         rx["hardwaregain_available"] = Attribute(lambda: span(*chip.rx_gain_range_db))
-        tx = common | self._bandwidth(chip.tx) | selectable("rf_port_select", "A B")
+        tx = common | self._bandwidth(chip.tx) | self._port(chip.tx, "A B")
         tx["hardwaregain_available"] = constant("[-89.750000 0.250000 0.000000]")
         channels = [
             Channel("altvoltage0", True, self._oscillator(chip.rx, model.rx_lo_range_hz), "RX_LO"),
@@ -119,7 +124,8 @@ class Ad936x(Phy):
             "tx_path_rates": Attribute(lambda: self._path_rates("DAC T2 T1 TF TXSAMP")),
             "xo_correction": constant(40_000_000),
         }
-        debug = Registers().attributes | {"loopback": stored("0", "0")}
+        tests = {"loopback": self_test(1), "bist_prbs": self_test(1), "bist_tone": self_test(4)}
+        debug = Registers().attributes | tests
         return Device(self.name, channels, attributes, debug)
 
     def _oscillator(self, direction: Direction, range_hz: tuple[int, int]) -> Attributes:
@@ -138,7 +144,25 @@ class Ad936x(Phy):
         return {
             "frequency": Attribute(lambda: self.read_back(direction.lo_hz, 2), tune),
             "frequency_available": constant(span(*range_hz)),
+            "external": stored("0", "0 1"),
             "powerdown": Attribute(lambda: str(int(not direction.lo_on)), power_down),
+        }
+
+    def _port(self, direction: Direction, choices: str) -> Attributes:
+        """Only the A ports are connected. A Pluto's device tree locks the choice."""
+        ports, chip, width = choices.split(), self.chip, self.rig.width
+        port, locked = stored(ports[0], choices), self._on_b_ports or self.rig.radio.model.is_pluto
+
+        def connect(text: str) -> None:
+            port.write(text)
+            direction.powered = [text == ports[0] and c < width for c in range(chip.channels)]
+
+        def write(text: str) -> None:
+            connect(choice(text, port.read() if locked else choices))
+
+        connect(ports[self._on_b_ports])
+        return selectable("rf_port_select", choices) | {
+            "rf_port_select": Attribute(port.read, write)
         }
 
     def _calibrate(self) -> None:
@@ -168,8 +192,9 @@ class Ad936x(Phy):
         self.chip.enabled = self._state == "fdd"
 
     def _rates(self, fir_on: bool) -> tuple[int, int]:
-        lowest_hz = _MIN_RATE_HZ // (self._fir.factor if fir_on else 1)
-        return lowest_hz, self.rig.radio.model.max_rate_hz
+        factor = self._fir.factor if fir_on else 1
+        highest_hz = min(self.rig.radio.model.max_rate_hz, _MAX_FILTERED_HZ // factor)
+        return _MIN_RATE_HZ // factor, highest_hz
 
     def _set_rate(self, text: str) -> None:
         self._clock(number(text), self._fir_on)
@@ -230,6 +255,7 @@ def build(rig: Rig) -> tuple[list[Device], TxCore]:
     channels, rate = rig.width * len(phys), phys[0].rate(radio.chips[0].rx)
     banks = [ToneBank(radio, [chip], rig.width, _BOOT_TONE_HZ) for chip in radio.chips]
     tx, rx = TxCore(radio, channels, rig.faults, banks), RxCore(radio, channels, rig.faults)
+    tx.has_filter = rx.has_filter = radio.model.is_pluto
     lanes = [f"voltage{lane}" for lane in range(2 * channels)]
     devices = [phy.device() for phy in phys]
     devices.append(tx.device("cf-ad9361-dds-core-lpc", rate))

@@ -46,6 +46,18 @@ def selectable(name: str, choices: str) -> Attributes:
     return {name: stored(choices.split()[0], choices), f"{name}_available": constant(choices)}
 
 
+def self_test(numbers: int) -> Attribute:
+    """A debug attribute that takes so many numbers at once, and reads back the first."""
+    mode = stored("0")
+
+    def write(text: str) -> None:
+        if len(words := text.split()) != numbers:
+            raise refusal(errno.EINVAL)
+        mode.write(f"{number(words[0], 0):.0f}")
+
+    return Attribute(mode.read, write)
+
+
 def choice(text: str, choices: str) -> str:
     if text not in choices.split():
         raise refusal(errno.EINVAL)

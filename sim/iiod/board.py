@@ -1,6 +1,8 @@
 """An emulated board: a simulated transceiver, its drivers and a daemon."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 
 from sim.faults import Fault
 from sim.iiod import ad936x, adrv9009
@@ -43,6 +45,7 @@ class Board(Daemon):
         self.emissions: list[Emission] = []
         """Bursts that ignored the attenuation, oldest first."""
         self._banks: list[ToneBank] = []
+        self._until_reboot = ExitStack()
         self._width = transceiver.model.channels_per_chip
 
     def radiating(self) -> Radiation:
@@ -61,12 +64,18 @@ class Board(Daemon):
         halved = can_be_1r1t and strikes(Fault.NO_SECOND_CHANNEL)
         self._width = 1 if halved else model.channels_per_chip
         radio.stop()
-        rig = Rig(radio, self._faults, lambda burst: record(self.emissions, burst), self._width)
+        self._until_reboot.close()
+        on_zcu102 = model.part is ADRV9009 and model.chips == 1 and strikes(Fault.ZCU102_CARRIER)
+        emit = partial(record, self.emissions)
+        rig = Rig(radio, self._faults, emit, self._width, self._until_reboot, on_zcu102)
         devices, tx = _DRIVERS[model.part](rig)
         self._banks = tx.banks
+        tx.queues_empty_blocks = strikes(Fault.NEW_DAEMON)
         attributes = {
             "hw_model": f"Emulated {model.title}",
             "hw_serial": f"other-{self.serial}" if strikes(Fault.WRONG_SERIAL) else self.serial,
             "fw_version": "emulated",
         }
-        return Context.of(attributes, devices)
+        if on_zcu102:
+            attributes["hdl_system_id"] = adrv9009.ZCU102_DESIGN
+        return Context.of(attributes, devices, "1.0" if tx.queues_empty_blocks else "0.24")

@@ -69,10 +69,14 @@ class Context:
     attributes: dict[str, str]
     devices: dict[str, Device]
     """By id."""
+    libiio: str = "0.24"
+    """The version of its daemon."""
 
     @classmethod
-    def of(cls, attributes: dict[str, str], devices: list[Device]) -> "Context":
-        return cls(attributes, {f"iio:device{i}": device for i, device in enumerate(devices)})
+    def of(
+        cls, attributes: dict[str, str], devices: list[Device], libiio: str = "0.24"
+    ) -> "Context":
+        return cls(attributes, {f"iio:device{i}": d for i, d in enumerate(devices)}, libiio)
 
     @classmethod
     def from_xml(cls, xml: str) -> "Context":

@@ -1,13 +1,14 @@
 """The FPGA's cores: receive buffers with their queue, and transmit buffers with their tones."""
 
 import errno
+import threading
 from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
 from sim.faults import Fault, Schedule
-from sim.iiod.attributes import Attribute, Attributes, Registers, constant, refusal, stored
+from sim.iiod.attributes import Attribute, Attributes, Registers, constant, number, refusal, stored
 from sim.iiod.context import Channel, Device
 from sim.iiod.tones import ToneBank
 from sim.impairments import FULL_POWER_DBM
@@ -20,6 +21,7 @@ from sim.world import Transceiver
 OVERFLOW_BIT = 4
 _LOST_SAMPLES = 1021
 _TX_FULL_SCALE = 2**15
+_FILTER_FACTOR = 8
 
 
 class _Dma:
@@ -28,6 +30,9 @@ class _Dma:
     def __init__(self, radio: Transceiver, channels: int, faults: Schedule) -> None:
         self.kernel_buffers = 4
         self.channels = channels
+        self.has_filter = False
+        """It can run at an eighth of the chip's rate. The filter's response is not modeled."""
+        self._factor = 1
         self._radio = radio
         self._faults = faults
         self._lanes: list[int] = []
@@ -46,6 +51,22 @@ class _Dma:
 
     def write(self, data: bytes) -> None:
         raise refusal(errno.EINVAL)
+
+    def _lane_attributes(self, chip_rate: Attribute) -> Attributes:
+        if not self.has_filter:
+            return lane_attributes(chip_rate)
+
+        def rate_hz(factor: int) -> int:
+            return int(chip_rate.read()) // factor
+
+        def write(text: str) -> None:
+            if (factor := round(rate_hz(1) / number(text, 1))) not in (1, _FILTER_FACTOR):
+                raise refusal(errno.EINVAL)
+            self._factor = factor
+
+        choices = Attribute(lambda: f"{rate_hz(1)} {rate_hz(_FILTER_FACTOR)} ")
+        rate = Attribute(lambda: str(rate_hz(self._factor)), write)
+        return lane_attributes(rate) | {"sampling_frequency_available": choices}
 
     def _latch(self, samples: int, mask: int) -> None:
         if samples == 0 or not 0 < mask < 1 << 2 * self.channels:
@@ -71,7 +92,7 @@ class RxCore(_Dma):
     def device(self, name: str, ids: list[str], rate: Attribute) -> Device:
         bits = self._radio.model.part.bits
         channels = [
-            Channel(id_, False, lane_attributes(rate), scan=(lane, f"le:S{bits}/16>>0"))
+            Channel(id_, False, self._lane_attributes(rate), scan=(lane, f"le:S{bits}/16>>0"))
             for lane, id_ in enumerate(ids)
         ]
         return Device(name, channels, {}, self.registers.attributes, self.buffer_attributes, self)
@@ -86,7 +107,8 @@ class RxCore(_Dma):
 
     def read(self, size: int) -> bytes:
         """The next block, or the first ``size`` bytes of it."""
-        samples, bits = self._next_block(), self._radio.model.part.bits
+        samples = np.ascontiguousarray(self._next_block()[:, :: self._factor])
+        bits = self._radio.model.part.bits
         self._faults.captures += 1
         quantize(samples, bits)
         clip(samples, bits)
@@ -113,11 +135,12 @@ class RxCore(_Dma):
         if gap := strikes(Fault.SAMPLE_LOSS) or starved or idle:
             self._overflow()
         contiguous, self._started = self._started and not gap, True
+        count = self._samples * self._factor
         if not strikes(Fault.TORN_BLOCK):
-            return radio.capture(self._samples, scene, contiguous)
+            return radio.capture(count, scene, contiguous)
         self._overflow()
-        whole = radio.capture(self._samples + _LOST_SAMPLES, scene, contiguous)
-        half = self._samples // 2
+        whole = radio.capture(count + _LOST_SAMPLES, scene, contiguous)
+        half = count // 2
         return np.concatenate((whole[:, :half], whole[:, half + _LOST_SAMPLES :]), axis=1)
 
     def _overflow(self) -> None:
@@ -139,11 +162,18 @@ class TxCore(_Dma):
     ) -> None:
         super().__init__(radio, channels, faults)
         self.banks = banks
+        self.fifo_bytes = MAX_BUFFER_BYTES
+        """It repeats only this much of a cyclic buffer."""
+        self.queues_empty_blocks = False
+        """As the daemon of libiio 1.x does on opening a buffer: one for each kernel buffer."""
         self._cyclic = self._pushed = False
+        self._late_start: threading.Timer | None = None
 
     def device(self, name: str, rate: Attribute) -> Device:
         channels = [
-            Channel(f"voltage{lane}", True, lane_attributes(rate), scan=(lane, "le:S16/16>>0"))
+            Channel(
+                f"voltage{lane}", True, self._lane_attributes(rate), scan=(lane, "le:S16/16>>0")
+            )
             for lane in range(2 * self.channels)
         ]
         channels += self.banks[0].channels(rate)
@@ -158,10 +188,14 @@ class TxCore(_Dma):
             bank.select(False)
 
     def close(self) -> None:
+        if self._late_start:
+            self._late_start.cancel()
+            self._late_start.join()
         for bank in self.banks:
             bank.select(True)
 
     def write(self, data: bytes) -> None:
+        data = data[: self.fifo_bytes]
         count, rest = divmod(len(data), 2 * len(self._lanes))
         if rest or not 0 < count <= self._samples:
             raise refusal(errno.EINVAL)
@@ -174,8 +208,19 @@ class TxCore(_Dma):
         lanes = np.zeros((count, 2 * self._radio.model.channels), np.float32)
         lanes[:, self._lanes] = np.frombuffer(data, "<i2").reshape(count, -1) & kept
         lanes /= _TX_FULL_SCALE
-        self._radio.transmit(lanes.view(np.complex64).T)
+        self._play(np.repeat(lanes.view(np.complex64).T, self._factor, axis=1))
         self._pushed = True
+
+    def _play(self, samples: Samples) -> None:
+        """A push returns once the first empty block has played. The others still go before it."""
+        block_s = samples.shape[1] / self._radio.chips[0].tx.rate_hz
+        if self.queues_empty_blocks:
+            self._radio.world.advance(block_s)
+        if self.queues_empty_blocks and (ahead := self.kernel_buffers - 1):
+            self._late_start = threading.Timer(ahead * block_s, self._radio.transmit, [samples])
+            self._late_start.start()
+        else:
+            self._radio.transmit(samples)
 
 
 def lane_attributes(rate: Attribute) -> Attributes:

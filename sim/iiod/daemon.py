@@ -15,7 +15,14 @@ MAX_CONNECTIONS = 64
 _ADDRESS = "127.0.0.1"
 _ACCEPT_POLL_S = 0.2
 _MAX_LOG = 10_000
-_AT_BOOT = (Fault.NO_SECOND_CHANNEL, Fault.WRONG_SERIAL)
+_AT_BOOT = (
+    Fault.NO_SECOND_CHANNEL,
+    Fault.WRONG_SERIAL,
+    Fault.PORTS_LOCKED,
+    Fault.ZCU102_CARRIER,
+    Fault.JESD204_FSM,
+    Fault.NEW_DAEMON,
+)
 
 Entry = TypeVar("Entry")
 

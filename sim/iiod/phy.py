@@ -2,6 +2,7 @@
 
 import errno
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 from sim.chip import Chip, Direction
@@ -33,6 +34,9 @@ class Rig:
     emit: Callable[[Emission], None]
     width: int
     """The channels of each chip that the firmware brings out."""
+    until_reboot: ExitStack
+    """Takes what must be undone on the chips when the board next starts."""
+    on_zcu102: bool
 
 
 class ChipSync:
@@ -119,7 +123,7 @@ class Phy:
         return {
             "gain_control_mode": Attribute(lambda: self._modes[channel], set_mode),
             "gain_control_mode_available": constant(self.GAIN_MODES),
-            "hardwaregain": Attribute(lambda: f"{chip.rx.gain_db[channel]:.6f} dB", set_gain),
+            "hardwaregain": Attribute(lambda: f"{self.shown_rx_gain_db(channel):.6f} dB", set_gain),
         }
 
     def tx_gain(self, channel: int) -> Attributes:
@@ -129,7 +133,15 @@ class Phy:
             self.check_awake()
             tx.gain_db[channel] = _truncated(number(text, part.min_tx_gain_db, 0), part.tx_step_db)
 
-        return {"hardwaregain": Attribute(lambda: f"{tx.gain_db[channel]:.6f} dB", write)}
+        return {
+            "hardwaregain": Attribute(lambda: f"{self.shown_tx_gain_db(channel):.6f} dB", write)
+        }
+
+    def shown_rx_gain_db(self, channel: int) -> float:
+        return self.chip.rx.gain_db[channel]
+
+    def shown_tx_gain_db(self, channel: int) -> float:
+        return self.chip.tx.gain_db[channel]
 
 
 def _truncated(gain_db: float, step_db: float) -> float:

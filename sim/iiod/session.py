@@ -126,7 +126,8 @@ class Session:
         return data
 
     def _version(self) -> bytes:
-        return b"0.18.v0.18  \n" if self._strikes(Fault.OLD_DAEMON) else b"0.24.v0.24  \n"
+        version = "0.18" if self._strikes(Fault.OLD_DAEMON) else self._host.context.libiio
+        return _line(f"{version}.v{version:<6}")
 
     def _read(self, device: str, direction: str, channel: str, group: str, name: str) -> bytes:
         kind = (direction or group).upper()

@@ -64,9 +64,11 @@ class BoardProfile(Table):
             ("rf.sample_rate_hz", sample_rate_hz, self.sample_rate_range_hz),
         ):
             if not low <= value <= high:
+                others = key == "rf.carrier_hz" and boards_like(self, self.channels, carrier_hz)
+                other = f"board = {one_of(others)}" if others else "another board"
                 raise InputError(
                     f"{key} = {value:g} is outside the range of board {self.name!r}.",
-                    f"Choose {low / 1e6:g} to {high / 1e6:g} MHz, or another board.",
+                    f"Choose {low / 1e6:g} to {high / 1e6:g} MHz, or {other}.",
                 )
         if self.native_rate_hz:
             self.resampling_factor(self.native_rate_hz, sample_rate_hz, f"board {self.name!r}")
@@ -106,6 +108,21 @@ def board_profile(name: str) -> BoardProfile:
     if name not in board_profiles():
         raise InputError(f"there is no board {name!r}.", suggest(name, board_profiles()))
     return board_profiles()[name]
+
+
+def boards_like(board: BoardProfile, channels: int, carrier_hz: float) -> list[str]:
+    """The profiles with the same chips that have so many channels and reach that carrier."""
+    return [
+        other.name
+        for other in board_profiles().values()
+        if (other.chips, other.channels) == (board.chips, channels)
+        and other.carrier_range_hz[0] <= carrier_hz <= other.carrier_range_hz[1]
+    ]
+
+
+def one_of(names: Sequence[str]) -> str:
+    """The names as values for a bench file, to choose from."""
+    return " or ".join(f'"{name}"' for name in names)
 
 
 def default_sample_rate_hz(boards: Sequence[BoardProfile]) -> float:

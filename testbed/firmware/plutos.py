@@ -14,12 +14,15 @@ from testbed.firmware.config_txt import HOSTNAME, config_text
 
 OWN_REFERENCE_HZ = 40e6
 
-_TWO_CHANNELS = (
-    "fw_setenv attr_name compatible",
-    "fw_setenv attr_val ad9361",
-    "fw_setenv compatible ad9361",
-    "fw_setenv mode 2r2t",
-)
+_AS_ANOTHER_CHIP = {
+    board: (
+        "fw_setenv attr_name compatible",
+        f"fw_setenv attr_val {chip}",
+        f"fw_setenv compatible {chip}",
+        f"fw_setenv mode {mode}",
+    )
+    for board, chip, mode in (("pluto-2r2t", "ad9361", "2r2t"), ("pluto-ad9364", "ad9364", "1r1t"))
+}
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ def plan_plutos(bench: Bench, reference_hz: float = OWN_REFERENCE_HZ) -> list[Pl
             radio.name,
             hostname,
             address,
-            (_TWO_CHANNELS if radio.hardware.channels == 2 else ())
+            _AS_ANOTHER_CHIP.get(radio.board, ())
             + (external_clock if bench.rf.shared_reference else ()),
         )
         for radio, hostname, address in zip(

@@ -1,12 +1,15 @@
 """Comparing each board with the bench, by reading alone."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 from testbed.bench import Bench
 from testbed.errors import InputError, RadioError
+from testbed.radio.driver.context import Context
+from testbed.radio.driver.leftovers import lasting_warnings
 from testbed.radio.driver.link import Link
 from testbed.radio.driver.plan import Plan, plan_radios, require_uris
-from testbed.radio.driver.survey import Survey, follow_serials, survey
+from testbed.radio.driver.survey import FAMILIES, Survey, follow_serials, survey
 from testbed.radio.library import require_iio
 from testbed.radio.parallel import on_all
 from testbed.radio.protocol import Origin
@@ -41,7 +44,7 @@ class BenchCheck:
 
 
 def check_bench(bench: Bench) -> BenchCheck:
-    """Connect to every radio and read. It takes no lock, so it can be used during a run."""
+    """Connect to every radio and read. It takes no lock, so over ip: it works during a run."""
     require_uris(bench.radio)
     plans = plan_radios(bench)
     require_iio()
@@ -59,6 +62,7 @@ def _check(plan: Plan, listed_uri: str) -> RadioCheck:
     try:
         with Link(plan.name, plan.uri, plan.timeout_s, lambda context: context) as link:
             found = link.call("being checked", lambda context: survey(context, plan))
+            left = [] if found.problems else link.call("being checked", partial(_left_set, plan))
     except RadioError as error:
         return RadioCheck(plan.name, plan.uri, plan.board.name, False, [str(error)])
     return RadioCheck(
@@ -67,7 +71,7 @@ def _check(plan: Plan, listed_uri: str) -> RadioCheck:
         board=plan.board.name,
         reachable=True,
         problems=[str(problem) for problem in found.problems],
-        warnings=_warnings(plan, found, listed_uri),
+        warnings=[*_warnings(plan, found, listed_uri), *left],
         origin=found.identity.origin,
         model=found.model or None,
         serial=found.identity.serial or None,
@@ -79,10 +83,16 @@ def _check(plan: Plan, listed_uri: str) -> RadioCheck:
     )
 
 
+def _left_set(plan: Plan, context: Context) -> list[str]:
+    return lasting_warnings(FAMILIES[plan.board.family](context, plan.board).leftovers())
+
+
 def _warnings(plan: Plan, found: Survey, listed_uri: str) -> list[str]:
     board, versions, warnings = plan.board, found.identity.versions, []
     if plan.uri != listed_uri:
         warnings.append(f"Found by its serial at {plan.uri}, not at {listed_uri}.")
+    if plan.uri.startswith("usb:"):
+        warnings.append("Over usb:, 'xlmimo silence' cannot reach it during a run. Prefer ip:.")
     if found.channels > board.channels:
         warnings.append(f"Only {board.channels} of its {found.channels} channels will be used.")
     if versions["iiod"].split(".")[0] != versions["libiio"].split(".")[0]:

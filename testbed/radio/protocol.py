@@ -22,6 +22,10 @@ class Identity:
     origin: Origin
     """An emulated board says so itself, also when it is reached through the ``iio`` backend."""
     versions: dict[str, str] = field(default_factory=dict)
+    state: dict[str, str] = field(default_factory=dict)
+    """By attribute: ports, tracking, test modes and the like, as connecting left them."""
+    warnings: tuple[str, ...] = ()
+    """One for each of those that is not as the results assume."""
     iio_xml: str | None = field(default=None, repr=False, compare=False)
     """The board's description of its IIO devices. None on a simulated radio, and in a recording."""
 

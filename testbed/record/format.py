@@ -6,6 +6,8 @@ here, or the waveform that the samples hold, takes a new `VERSION` and a way to 
 
 from typing import Any, Literal
 
+from pydantic import Field
+
 from testbed.mimo.metrics import Metrics
 from testbed.radio.protocol import Identity, Settings
 from testbed.record.fields import Flag, Matrix, Packed, Scalar, Stored, Vector, Whole
@@ -25,6 +27,8 @@ class StoredIdentity(Stored):
     serial: str
     origin: Literal["simulated", "emulated", "hardware"]
     versions: dict[str, str]
+    state: dict[str, str] = Field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
 
 class StoredMeter(Stored):

@@ -65,7 +65,7 @@ class Lab:
         owner = chip = iio.Context(self.a.uri).find_device(device)
         if channel:
             owner = chip.find_channel(channel, output)
-        owner.attrs[attribute].value = str(value)
+        (getattr(owner, "debug_attrs", {}) | owner.attrs)[attribute].value = str(value)
 
 
 @pytest.fixture

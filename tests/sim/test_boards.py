@@ -17,6 +17,7 @@ pytestmark = pytest.mark.iio
 CLASSES = {
     "pluto": "Pluto",
     "pluto-2r2t": "ad9361",
+    "ad9364": "ad9364",
     "ad9361": "ad9361",
     "fmcomms5": "FMComms5",
     "adrv9009": "adrv9009",

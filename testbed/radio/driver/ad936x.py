@@ -6,10 +6,12 @@ The chip's own TDD mode powers the oscillators down between slots, which loses t
 import time
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 
 from testbed.bench.boards import RATE_TOLERANCE_HZ
-from testbed.radio.driver.context import Attribute
-from testbed.radio.driver.family import Family, Step
+from testbed.radio.driver.context import Attribute, Step
+from testbed.radio.driver.family import Family
+from testbed.radio.driver.leftovers import Leftover
 from testbed.radio.driver.plan import Plan
 from testbed.radio.driver.pyadi import as_file, pyadi_on
 
@@ -18,15 +20,32 @@ _BANDWIDTH_RANGE_HZ = (200e3, 40e6)
 _SYNC_STEPS = 6
 _SYNC_PAUSE_S = 1e-3
 _INTERFACE_DELAY_REGISTERS = (0x6, 0x7)
+_RECEIVER = {
+    "rf_port_select": "A_BALANCED",
+    # It moves a receiver's phase, so libad9361 too switches it off for coherent work.
+    "quadrature_tracking_en": "0",
+    "bb_dc_offset_tracking_en": "1",
+    "rf_dc_offset_tracking_en": "1",
+}
+_SELF_TESTS_OFF = {"loopback": "0", "bist_prbs": "0", "bist_tone": "0 0 0 0"}
+"""They would feed the receiver without going through the air, or the transmitter with a tone."""
+_NO_ROTATION = {"calibscale": 1, "calibphase": 0}
+"""libad9361's phase alignment leaves a rotation in the FPGA."""
+_EXTERNAL_OSCILLATOR = (
+    "The carrier is then that of an outside oscillator, which safety.allowed_bands_hz cannot "
+    "check. If that is not meant, restart the board."
+)
+_TDD_ENGINE = "That engine can hold the buffers back. If captures time out, restart the board."
 
 
 class Ad936x(Family):
     oscillators = (_TX_LO, _RX_LO)
+    calibration_s = 5.0
 
     def tune(self, plan: Plan) -> None:
         for mode in self.modes:
             mode.ensure("fdd")
-        for switch in (*self._oscillator_switches(), *self._loopbacks()):
+        for switch in self._oscillator_switches():
             switch.ensure(0)
         # The carrier comes first: a change of rate or bandwidth makes the chip calibrate its
         # transmitter, on the air, at whatever carrier it has.
@@ -38,9 +57,21 @@ class Ad936x(Family):
                 # Not checked, since an AD9363 stops at 20 MHz. What it reads back is recorded.
                 bandwidth.write(round(min(max(plan.bandwidth_hz, low), high)))
 
+    def leftovers(self) -> Iterator[Leftover]:
+        for name, wanted in _RECEIVER.items():
+            yield from (Leftover(attribute, wanted) for attribute in self.each(name, "voltage0"))
+        yield from (Leftover(a, "A") for a in self.each("rf_port_select", "voltage0", output=True))
+        yield from (Leftover(mode, "auto") for mode in self.each("calib_mode"))
+        yield from (Leftover(trim, None) for trim in self.each("xo_correction"))
+        for name, written in _SELF_TESTS_OFF.items():
+            yield from (Leftover(test, 0, written) for test in self.each_debug(name))
+        for oscillator in self.oscillators:
+            for source in self.each("external", oscillator, output=True):
+                yield Leftover(source, 0, only_warn=_EXTERNAL_OSCILLATOR)
+        yield from self._fpga_leftovers()
+
     def switches(self) -> list[Attribute]:
-        own = [*self._oscillator_switches(), *self._tx_bandwidths(), *self._fpga_rates()]
-        return super().switches() + own
+        return [*super().switches(), *self._oscillator_switches(), *self._tx_bandwidths()]
 
     def silencing_steps(self) -> Iterator[Step]:
         for chip in self.all_chips:
@@ -76,9 +107,6 @@ class Ad936x(Family):
                     rate.write(rate_hz)
         for rate in (*self.rx_rates, *self.tx_rates):
             rate.expect(rate_hz, RATE_TOLERANCE_HZ)
-        for rate in self._fpga_rates():
-            if not rate.holds(rate_hz, RATE_TOLERANCE_HZ):
-                rate.set(self.rx_rates[0].number(), RATE_TOLERANCE_HZ)
 
     def _copy_interface_timing(self) -> None:
         """The FPGA clocks all chips' data with the primary's clock, so they take its delays."""
@@ -93,20 +121,15 @@ class Ad936x(Family):
     def _tx_bandwidths(self) -> list[Attribute]:
         return self.each("rf_bandwidth", "voltage0", output=True)
 
-    def _loopbacks(self) -> list[Attribute]:
-        """A test mode that would feed the receiver without going through the air."""
-        loopbacks = [self.context.debug_attribute(chip, "loopback") for chip in self.chips]
-        return [loopback for loopback in loopbacks if loopback.numbers()]
-
-    def _fpga_rates(self) -> list[Attribute]:
-        """A Pluto's FPGA may have been left decimating by eight."""
-        rates = [
-            self.context.attribute(
-                self.context.devices[device], "sampling_frequency", "voltage0", output=output
-            )
-            for device, output in ((self.board.rx_device, False), (self.board.tx_device, True))
-        ]
-        return [rate for rate in rates if rate.exists]
+    def _fpga_leftovers(self) -> Iterator[Leftover]:
+        attribute, devices = self.context.attribute, self.context.devices
+        for core in (device for name, device in devices.items() if name.startswith("cf-ad9361")):
+            for lane, name in product(core.channels, _NO_ROTATION):
+                yield Leftover(
+                    attribute(core, name, lane.id, output=lane.output), _NO_ROTATION[name]
+                )
+        if engine := devices.get("iio-axi-tdd-0"):
+            yield Leftover(attribute(engine, "enable"), 0, only_warn=_TDD_ENGINE)
 
 
 def _wake(mode: Attribute) -> None:

@@ -1,22 +1,28 @@
 """One connected board. All of this runs on the thread of its link."""
 
+import logging
 import uuid
 import zlib
+from dataclasses import replace
 
 import numpy as np
 
 from testbed.arrays import Mask
+from testbed.names import printable
+from testbed.radio.driver import leftovers
 from testbed.radio.driver.context import Context
 from testbed.radio.driver.family import GAIN_TOLERANCE_DB, ChipSync
 from testbed.radio.driver.plan import Plan
 from testbed.radio.driver.snapshot import Snapshot
 from testbed.radio.driver.streams import Streams
 from testbed.radio.driver.survey import FAMILIES, survey
-from testbed.radio.protocol import Settings
+from testbed.radio.protocol import Identity, Settings
+
+_log = logging.getLogger(__name__)
 
 
 class Board:
-    """A board that is what the plan says. Building it writes nothing."""
+    """A board that is what the plan says. Building it writes nothing; `claim` starts to."""
 
     def __init__(self, context: Context, plan: Plan) -> None:
         found = survey(context, plan)
@@ -36,13 +42,22 @@ class Board:
         self._power_up = uuid.uuid4().hex[:8]
         self._as_tuned: list[str] | None = None
         self._switched_on = False
+        self._warned: set[str] = set()
+
+    def claim(self) -> Identity:
+        """Silence it, and undo what its last user left. Returns its identity with that state."""
+        self.silence()
+        state = self._reset_leftovers()
+        return replace(self.identity, state=state.values, warnings=tuple(state.warnings))
 
     def tune(self) -> Settings:
         chips, plan = self._chips, self._plan
         self._respect_outside_silence()
         self.silence()
         self._power_up = uuid.uuid4().hex[:8]
+        self._reset_leftovers()
         chips.tune(plan)
+        chips.bypass_fpga_filters()
         self._sync = chips.synchronise()
         self._rx_factor, tx_factor = (
             plan.board.resampling_factor(rates[0].number(), plan.sample_rate_hz, repr(plan.name))
@@ -110,6 +125,15 @@ class Board:
             self._chips.silence()
         finally:
             self._context.release_buffers()
+        self.streams.restore_queue()
+
+    def _reset_leftovers(self) -> leftovers.BoardState:
+        state = leftovers.reset(self._chips.leftovers())
+        for warning in state.warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                _log.warning("warning: %s", printable(warning))
+        return state
 
     def _respect_outside_silence(self) -> None:
         """To a run, ``xlmimo silence`` looks like a fault, which it would otherwise repair."""

@@ -4,7 +4,7 @@ import errno
 import logging
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -12,6 +12,7 @@ from testbed.bench.boards import Steps
 from testbed.errors import RadioError
 
 Answer = TypeVar("Answer")
+Step = Callable[[], None]
 
 LINK_DOWN = frozenset(
     {
@@ -39,6 +40,18 @@ def raise_if_link_down(error: Exception) -> None:
     """For code that can go on after a refusal, but must not after a lost connection."""
     if isinstance(error, OSError) and error.errno in LINK_DOWN:
         raise error
+
+
+def refusals_of(steps: Iterable[Step]) -> list[Exception]:
+    """Take the steps, going on past those that the board refuses."""
+    refusals: list[Exception] = []
+    for step in steps:
+        try:
+            step()
+        except (OSError, RadioError) as error:
+            raise_if_link_down(error)
+            refusals.append(error)
+    return refusals
 
 
 class Context:
@@ -106,6 +119,8 @@ class Attribute:
     name: str
     handle: Any
     channel: Any = None
+    unsigned: bool = False
+    """Its value is never negative, whatever sign the board gives it."""
 
     @property
     def label(self) -> str:
@@ -119,22 +134,25 @@ class Attribute:
         self._require()
         return self.context.ask(f"reading {self.label}", lambda: str(self.handle.value).strip())
 
+    def text_if_readable(self) -> str | None:
+        try:
+            return self.text() if self.exists else None
+        except OSError as error:
+            raise_if_link_down(error)
+            return None
+
     def number(self) -> float:
         return self.parse(self.text())
 
     def parse(self, text: str) -> float:
         """A value of this attribute without its unit."""
         if match := _NUMBER.match(text):
-            return float(match[0])
+            return abs(float(match[0])) if self.unsigned else float(match[0])
         raise self.context.error(f"gives {text!r} for {self.label}.", "Restart the board.")
 
     def numbers(self) -> list[float]:
         """The numbers in the value. Empty if the attribute is absent or unreadable."""
-        try:
-            return [float(n) for n in _NUMBER.findall(self.text())] if self.exists else []
-        except OSError as error:
-            raise_if_link_down(error)
-            return []
+        return [float(number) for number in _NUMBER.findall(self.text_if_readable() or "")]
 
     def steps(self) -> Steps | None:
         """A range given as ``[low step high]``, if the board reports one."""

@@ -2,18 +2,17 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Literal
 
-from testbed.bench.boards import BoardProfile, Steps
-from testbed.errors import RadioError
-from testbed.radio.driver.context import Attribute, Context, raise_if_link_down
+from testbed.bench.boards import RATE_TOLERANCE_HZ, BoardProfile, Steps
+from testbed.radio.driver.context import Attribute, Context, Step, refusals_of
+from testbed.radio.driver.leftovers import Leftover
 from testbed.radio.driver.plan import Plan
 
 ChipSync = Literal["not needed", "done", "missing"]
-Step = Callable[[], None]
 
 CARRIER_TOLERANCE_HZ = 50.0
 """A synthesiser lands within a few hertz of what it is asked for."""
@@ -26,6 +25,7 @@ _log = logging.getLogger(__name__)
 class Chain:
     """The controls of one channel."""
 
+    chip_mode: Attribute
     gain_mode: Attribute
     rx_gain: Attribute
     tx_gain: Attribute
@@ -43,6 +43,9 @@ class Family(ABC):
 
     oscillators: ClassVar[tuple[str, ...]]
     """The channels that set the carrier."""
+    calibration_s: ClassVar[float]
+    """The longest that the calibrations of one chip take when it is tuned."""
+    unsigned_rx_gain: ClassVar[bool] = False
 
     def __init__(self, context: Context, board: BoardProfile) -> None:
         self.context, self.board = context, board
@@ -56,6 +59,7 @@ class Family(ABC):
         self.bandwidths = self.each("rf_bandwidth", "voltage0")
         self.modes = self.each("ensm_mode")
         self.temperatures = self.each("input", "temp0")
+        self._fpga_rates = list(self._pair_fpga_rates())
         # Silence covers the chips and channels that the bench does not use, too.
         self.all_chips = [d for n, d in context.devices.items() if n.startswith(board.chips[0])]
         self.all_chains = [c for c in self._chains(self.all_chips, 2) if c.tx_gain.exists]
@@ -76,9 +80,27 @@ class Family(ABC):
     def sync_steps(self) -> Iterator[Step]:
         """What aligns the chips' sample clocks. A change of carrier, rate or filter undoes it."""
 
+    @abstractmethod
+    def leftovers(self) -> Iterator[Leftover]:
+        """What `tune` does not set, and yet bears on a measurement."""
+
     def switches(self) -> list[Attribute]:
         """What else must keep its value for a calibration to hold."""
-        return [*self.modes, *self.tx_rates, *self.bandwidths, *(c.gain_mode for c in self.chains)]
+        # Of the leftovers, those that come in the same reply as the gains and carriers.
+        owners = {a.owner for a in (*self.carriers, *self.rx_rates, *self.tx_rates)}
+        free = [left.attribute for left in self.leftovers() if left.attribute.owner in owners]
+        return [
+            *(*self.modes, *self.tx_rates, *self.bandwidths),
+            *(chain.gain_mode for chain in self.chains),
+            *(fpga_rate for fpga_rate, _ in self._fpga_rates),
+            *(attribute for attribute in free if attribute.text_if_readable() is not None),
+        ]
+
+    def bypass_fpga_filters(self) -> None:
+        """The FPGA of a Pluto or a ZCU102 may have been left dividing the rate by eight."""
+        for fpga_rate, chip_rate in self._fpga_rates:
+            if not fpga_rate.holds(rate_hz := chip_rate.number(), RATE_TOLERANCE_HZ):
+                fpga_rate.set(rate_hz, RATE_TOLERANCE_HZ)
 
     def synchronise(self) -> ChipSync:
         """pyadi-iio and libad9361 take the same steps, but do not say if the board refused one."""
@@ -118,12 +140,32 @@ class Family(ABC):
         """That attribute of each chip."""
         return [self.context.attribute(chip, name, channel, output=output) for chip in self.chips]
 
+    def each_debug(self, name: str) -> list[Attribute]:
+        return [self.context.debug_attribute(chip, name) for chip in self.chips]
+
+    def _pair_fpga_rates(self) -> Iterator[tuple[Attribute, Attribute]]:
+        """The rate of each FPGA core that has one, with the chip's that it should equal."""
+        for name, chip_rates in (
+            (self.board.rx_device, self.rx_rates),
+            (self.board.tx_device, self.tx_rates),
+        ):
+            for lane in self.context.lanes(name)[:1]:
+                core = self.context.devices[name]
+                rate = self.context.attribute(
+                    core, "sampling_frequency", lane.id, output=lane.output
+                )
+                if rate.exists:
+                    yield rate, chip_rates[0]
+
     def _chains(self, chips: list[Any], per_chip: int) -> list[Chain]:
         attribute = self.context.attribute
         return [
             Chain(
+                chip_mode=attribute(chip, "ensm_mode"),
                 gain_mode=attribute(chip, "gain_control_mode", channel),
-                rx_gain=attribute(chip, "hardwaregain", channel),
+                rx_gain=replace(
+                    attribute(chip, "hardwaregain", channel), unsigned=self.unsigned_rx_gain
+                ),
                 tx_gain=attribute(chip, "hardwaregain", channel, output=True),
                 rx_power_down=attribute(chip, "powerdown", channel),
                 tx_power_down=attribute(chip, "powerdown", channel, output=True),
@@ -131,15 +173,3 @@ class Family(ABC):
             for chip in chips
             for channel in (f"voltage{index}" for index in range(per_chip))
         ]
-
-
-def refusals_of(steps: Iterable[Step]) -> list[Exception]:
-    """Take the steps, going on past those that the board refuses."""
-    refusals: list[Exception] = []
-    for step in steps:
-        try:
-            step()
-        except (OSError, RadioError) as error:
-            raise_if_link_down(error)
-            refusals.append(error)
-    return refusals

@@ -29,6 +29,10 @@ _LIBIIO_PATIENCE = 1.5
 so; libiio itself would report the time running out as a broken pipe."""
 _CHECK_THE_LINK = "Check its power, its cable and its uri, and that iiod runs on it."
 _BUSY = "Close the other program that uses it; if there is none, restart the board."
+_USB_CLAIMED = (
+    "If that is a run, end it with Ctrl-C or kill, which silences its radios; failing that, unplug "
+    "the board. With an ip: uri, such as a Pluto's ip:192.168.2.1, several programs can connect."
+)
 
 _log = logging.getLogger(__name__)
 
@@ -120,6 +124,11 @@ class Link(Generic[Held]):
         raise error
 
     def _explain(self, error: OSError, doing: str) -> RadioError:
+        if error.errno == errno.EBUSY and self._uri.startswith("usb:") and self._context is None:
+            return RadioError(
+                f"{self.who} is busy: over usb: only one program at a time can reach a board.",
+                _USB_CLAIMED,
+            )
         if error.errno == errno.EBUSY:
             return RadioError(f"{self.who} is busy: while {doing}, {error.strerror}.", _BUSY)
         if error.errno == errno.EACCES and self._uri.startswith("usb:"):
@@ -182,9 +191,11 @@ class Link(Generic[Held]):
 
 
 def _forget_locals(error: BaseException | None) -> None:
-    """A traceback would keep buffers open, and leave their destruction to any thread."""
+    """A traceback would keep buffers open and a USB interface claimed, for any thread to free."""
     while error is not None:
         traceback.clear_frames(error.__traceback__)
+        if isinstance(error, OSError | RadioError):  # Cleared frames still hold their closures.
+            error.__traceback__ = None
         error = error.__context__
 
 

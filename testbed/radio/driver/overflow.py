@@ -5,7 +5,7 @@ import time
 from testbed.radio.driver.context import Registers, raise_if_link_down
 
 KERNEL_BUFFERS = 4
-"""The length of the kernel's queue of received blocks."""
+"""The usual length of the kernel's queue of blocks."""
 PROBE_SAMPLES, _PROBE_S = 64, 2e-3
 """The queue of so small a buffer is full after this long, at any rate."""
 _STATUS_REGISTER, _OVERFLOW = 0x8000_0088, 0b100

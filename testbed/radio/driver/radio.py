@@ -18,16 +18,15 @@ from testbed.radio.driver.link import Link
 from testbed.radio.driver.locks import Locks
 from testbed.radio.driver.plan import Plan
 from testbed.radio.driver.streams import BufferFailedError
+from testbed.radio.driver.survey import FAMILIES
 from testbed.radio.protocol import Capture, Identity, Settings
 
 Result = TypeVar("Result")
 
 _RETRY_PAUSES_S = (0.02, 0.1)
 """Before each further try at a capture, for the board to free the last buffer."""
-_CALIBRATION_S = 5.0
-"""Allowed on top of the timeout, per chip, for the calibrations that tuning sets off."""
 _PROFILE_S = 30.0
-"""The same when a filter or profile is loaded. It is what pyadi-iio allows an ADRV9009."""
+"""Allowed per chip to load a filter or profile. It is what pyadi-iio allows an ADRV9009."""
 
 _log = logging.getLogger(__name__)
 
@@ -78,7 +77,7 @@ class IioRadio:
             self._require_open()
             link = self._connect()
             try:
-                link.call("being silenced", Board.silence)
+                self._identity = link.call("being silenced", Board.claim)
             except RadioError as error:
                 link.close()
                 self._enter(State.LOST, error.cause)
@@ -86,11 +85,12 @@ class IioRadio:
             self._enter(State.SILENT)
 
     def tune(self) -> Settings:
-        per_chip_s = _PROFILE_S if self._plan.firmware else _CALIBRATION_S
+        board = self._plan.board
+        per_chip_s = FAMILIES[board.family].calibration_s + _PROFILE_S * bool(self._plan.firmware)
         with self._turn:
             if self.state in _AT_WORK or self.state is State.SILENT:
                 self._enter(State.UNTUNED, "Tuning.")
-            settings = self._call("tuning", Board.tune, per_chip_s * len(self._plan.board.chips))
+            settings = self._call("tuning", Board.tune, per_chip_s * len(board.chips))
             self._enter(State.TUNED, _tuning_in_words(settings))
             return settings
 
@@ -216,7 +216,7 @@ class IioRadio:
             link.close()
             raise
         self._plan = replace(plan, serial=identity.serial)
-        self._link, self._identity = link, identity
+        self._link, self._identity = link, self._identity or identity
         self._enter(State.UNTUNED, _identity_in_words(identity))
         return link
 

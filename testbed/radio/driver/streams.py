@@ -2,6 +2,7 @@
 
 import ctypes
 import errno
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,8 +14,8 @@ import numpy as np
 from testbed.arrays import Complex
 from testbed.bench.boards import BoardProfile
 from testbed.radio.driver import resample
-from testbed.radio.driver.context import LINK_DOWN, Context, raise_if_link_down
-from testbed.radio.driver.overflow import PROBE_SAMPLES, OverflowFlag
+from testbed.radio.driver.context import LINK_DOWN, Context, raise_if_link_down, refusals_of
+from testbed.radio.driver.overflow import KERNEL_BUFFERS, PROBE_SAMPLES, OverflowFlag
 from testbed.radio.driver.sample_format import Words, to_samples, to_words
 from testbed.radio.protocol import Capture
 
@@ -22,6 +23,7 @@ _SAMPLE_BYTES = 4
 _ALIGN_SAMPLES = 4
 """The DMA engines move up to 16 bytes at a time."""
 _TRANSIENT = LINK_DOWN | {errno.EBADF, errno.EIO, errno.EAGAIN, errno.EBUSY}
+_ZCU102_FIFO_BYTES = 2 * 2**20
 
 
 class BufferFailedError(OSError):
@@ -41,6 +43,10 @@ class Streams:
         self._overflow = OverflowFlag(context.registers(self._rx_device))
         self._rx_factor = self._tx_factor = 1
         self._rx_rate_hz = 1.0
+        self._tx_bytes = min(
+            board.max_buffer_bytes, _tx_fifo_bytes(context) or board.max_buffer_bytes
+        )
+        self._queue_shortened = False
         for name in (board.rx_device, board.tx_device):
             for lane in context.lanes(name)[: 2 * board.channels]:
                 lane.enabled = True
@@ -48,6 +54,13 @@ class Streams:
 
     def prepare(self, sample_rate_hz: float, rx_factor: int, tx_factor: int) -> None:
         """After tuning. The factors are the board's rates over the bench's."""
+        # The daemon keeps the length of queue that its last client asked for.
+        self._set_queue(self._rx_device, KERNEL_BUFFERS)
+        if self._context.iio.version[0] >= 1:
+            # This daemon fills the transmit queue with empty blocks, and takes our push as soon as
+            # the first has played. With a queue of one, that push waits them all out.
+            self._set_queue(self._tx_device, 1)
+            self._queue_shortened = True
         try:
             self._open_receiver(PROBE_SAMPLES)
             self._overflow.probe()
@@ -58,11 +71,18 @@ class Streams:
         self._rx_factor, self._tx_factor = rx_factor, tx_factor
         self._rx_rate_hz = sample_rate_hz * rx_factor
 
+    def restore_queue(self) -> None:
+        """For the next program, which may stream."""
+        if self._queue_shortened:
+            self._queue_shortened = False
+            refusals_of([partial(self._set_queue, self._tx_device, KERNEL_BUFFERS)])
+
     @property
     def max_samples(self) -> int:
-        native = self._board.max_buffer_bytes // (_SAMPLE_BYTES * self._board.channels)
+        sample_bytes = _SAMPLE_BYTES * self._board.channels
         run_in = resample.native_count(0, self._rx_factor)
-        return min((native - run_in) // self._rx_factor, native // self._tx_factor) // 16 * 16
+        received = (self._board.max_buffer_bytes // sample_bytes - run_in) // self._rx_factor
+        return min(received, self._tx_bytes // sample_bytes // self._tx_factor) // 16 * 16
 
     def transmit(self, words: Words) -> None:
         """Repeat what `dac_words` gave, from a new buffer: a cyclic one takes only one push.
@@ -125,6 +145,12 @@ class Streams:
                 "closing its receive buffer", partial(setattr, self, "_rx_buffer", None)
             )
 
+    def _set_queue(self, device: Any, blocks: int) -> None:
+        self._context.ask(
+            f"setting the queue of {device.name} to {blocks}",
+            lambda: device.set_kernel_buffers_count(blocks),
+        )
+
     def _open_receiver(self, count: int) -> None:
         import iio
 
@@ -167,6 +193,14 @@ class Streams:
                 if buffer:
                     buffer.cancel()
         self.stop()
+
+
+def _tx_fifo_bytes(context: Context) -> int | None:
+    """Some FPGA designs repeat a buffer from a FIFO, and drop what does not fit in it."""
+    design = " ".join(context.iio.attrs.get(name, "") for name in ("hdl_system_id", "hw_carrier"))
+    if stated := re.search(r"DAC_OFFLOAD:\S+\s+SIZE=(\d{1,12})", design):
+        return int(stated[1])
+    return _ZCU102_FIFO_BYTES if re.search(r"adrv9009\].*zcu102", design, re.I | re.S) else None
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from testbed.bench.boards import BoardProfile, Steps, board_profiles
+from testbed.bench.boards import BoardProfile, Steps, board_profiles, boards_like, one_of
 from testbed.errors import InputError, RadioError
 from testbed.radio.driver.ad936x import Ad936x
 from testbed.radio.driver.adrv9009 import Adrv9009
@@ -19,8 +19,11 @@ FAMILIES: dict[str, type[Family]] = {"ad936x": Ad936x, "adrv9009": Adrv9009}
 
 _TWO_CHANNELS = (
     "A Pluto has its second channel only in 2r2t mode, on rev C or D: 'xlmimo firmware' writes "
-    'the fw_setenv lines. Or set board = "pluto".'
+    "the fw_setenv lines."
 )
+_WIDER_PLUTO = " A Pluto tunes further once it has the fw_setenv lines of 'xlmimo firmware'."
+_SLOWEST_UNLESS_QUARTERED_HZ = 1e6
+"""An AD936x offers lower rates only while its filter decimates by four."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ def survey(context: Context, plan: Plan) -> Survey:
     """Read the board's description and ranges, and list how they fail the plan."""
     board, identity = plan.board, _identity(context, plan.board)
     found = Survey(identity, context.iio.attrs.get("hw_model", ""), _channels(context, board))
-    problems = [*_wrong_serial(context, plan, identity.serial), *_wrong_board(context, board)]
+    problems = [*_wrong_serial(context, plan, identity.serial), *_wrong_board(context, plan)]
     if problems:
         return replace(found, problems=tuple(problems))
     chips = FAMILIES[board.family](context, board)
@@ -122,21 +125,25 @@ def _wrong_serial(context: Context, plan: Plan, serial: str) -> Iterator[RadioEr
         )
 
 
-def _wrong_board(context: Context, board: BoardProfile) -> Iterator[RadioError]:
+def _wrong_board(context: Context, plan: Plan) -> Iterator[RadioError]:
+    board = plan.board
     if not _has_devices(context, board):
         fitting = [
-            f'"{other.name}"'
+            other.name
             for other in board_profiles().values()
             if _has_devices(context, other) and _channels(context, other) == other.channels
         ]
         yield context.error(
             f"is not board {board.name!r}: its devices are {', '.join(context.devices) or 'none'}.",
-            f"Set board = {' or '.join(fitting)}." if fitting else "Check its uri.",
+            f"Set board = {one_of(fitting)}." if fitting else "Check its uri.",
         )
     elif (channels := _channels(context, board)) < board.channels:
+        fitting = boards_like(board, channels, plan.carrier_hz)
         yield context.error(
             f"has {channels} of the {board.channels} channels of board {board.name!r}.",
-            _TWO_CHANNELS if board.family == "ad936x" else "Check its board type and FPGA image.",
+            f"{_TWO_CHANNELS} Or set board = {one_of(fitting)}."
+            if fitting
+            else "Check its board type and FPGA image.",
         )
     else:
         for device, bits in ((board.rx_device, board.rx_bits), (board.tx_device, 16)):
@@ -156,19 +163,22 @@ def _overlap(ranges: Sequence[Steps | None]) -> tuple[float, float] | None:
 
 
 def _out_of_range(chips: Family, plan: Plan, found: Survey) -> Iterator[RadioError]:
-    # The lowest rate on offer depends on the filter that happens to be loaded.
-    rates = found.sample_rate_range_hz and (
-        plan.board.sample_rate_range_hz[0],
-        found.sample_rate_range_hz[1],
+    low_hz, high_hz = plan.board.sample_rate_range_hz
+    # The rates on offer depend on the filter that happens to be loaded, which tuning replaces.
+    offered = found.sample_rate_range_hz
+    rates = offered and (
+        low_hz,
+        high_hz if offered[0] < _SLOWEST_UNLESS_QUARTERED_HZ else offered[1],
     )
-    for key, value, limits in (
-        ("rf.carrier_hz", plan.carrier_hz, found.carrier_range_hz),
-        ("rf.sample_rate_hz", plan.sample_rate_hz, rates),
+    wider = _WIDER_PLUTO if "pluto" in found.model.casefold() else ""
+    for key, value, limits, hint in (
+        ("rf.carrier_hz", plan.carrier_hz, found.carrier_range_hz, wider),
+        ("rf.sample_rate_hz", plan.sample_rate_hz, rates, ""),
     ):
         if limits and not limits[0] <= value <= limits[1]:
             yield chips.context.error(
                 f"cannot do {key} = {value:g}.",
-                f"It offers {limits[0] / 1e6:g} to {limits[1] / 1e6:g} MHz.",
+                f"It offers {limits[0] / 1e6:g} to {limits[1] / 1e6:g} MHz.{hint}",
             )
     if plan.board.native_rate_hz:
         try:
