@@ -9,6 +9,7 @@ Complex = NDArray[np.complexfloating[Any, Any]]
 Real = NDArray[np.floating[Any]]
 Index = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+Bits = NDArray[np.uint8]
 
 Channel = Complex
 """Always ``[..., M, K]``: antennas, then users."""

@@ -21,6 +21,8 @@ MAX_FRAME_SAMPLES = 262_144
 """One transmit buffer. A longer block is sent as several frames."""
 MAX_BLOCK_SAMPLES = 2**27
 """All the uplink samples captured for one block, over all channels."""
+MAX_CODED_SYMBOLS = 2**20
+"""The QAM symbols of one coded slot, over all its subcarriers."""
 MAX_TEXT_BYTES = 2**20
 """A bench, scenario, filter, profile or board configuration file."""
 MAX_METER_LOG_BYTES = 256 * 2**20
