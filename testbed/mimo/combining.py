@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from testbed.arrays import Channel, Mask, Real
-from testbed.mimo.cholesky import NO_POWER
-from testbed.mimo.compiled import abs2, as_blocks, compiled
-from testbed.mimo.nulling import null_all
+from testbed.mimo.compiled import abs2, as_bands, as_blocks, compiled
+from testbed.mimo.compiled.cholesky import NO_POWER
+from testbed.mimo.compiled.zero_forcing import null_all
 from testbed.mimo.own_scheme import call_scheme
 from testbed.mimo.processing import OwnScheme, Scheme
 from testbed.scenario import Scenario
@@ -33,11 +33,13 @@ def beamformers(
     >>> abs(beamformers(h_est, selected, "mr", Scenario()).w).ravel()
     array([0.6, 0.8, 0. ])
     """
-    if isinstance(scheme, str):
-        v = combiner(h_est, selected, scheme, scenario)
+    if callable(scheme):
+        own = call_scheme(scheme, h_est, selected)
+        return Beamformers(own.v, precoder(own.w.conj()), own.flops)
+    if scheme == "mr":
+        v = h_est * selected
         return Beamformers(v, precoder(v))
-    own = call_scheme(scheme, h_est, selected)
-    return Beamformers(own.v, precoder(own.w.conj()), own.flops)
+    return _nulling(h_est, selected, ridge(scheme, scenario))
 
 
 def combiner(
@@ -51,19 +53,13 @@ def combiner(
 
     Where ``Ĥ_k`` is singular, ZF takes the pseudo-inverse: a user who is absent, or a copy of
     another, costs the others nothing.
+
+    >>> h_est = np.array([[1, 1], [0, 2]], complex)
+    >>> combiner(h_est, np.ones((2, 2), bool), "zf", Scenario()).real.round(6) + 0
+    array([[ 1. ,  0. ],
+           [-0.5,  0.5]])
     """
-    if callable(scheme):
-        return call_scheme(scheme, h_est, selected).v
-    if scheme == "mr":
-        return h_est * selected
-    if selected.shape != h_est.shape:
-        selected = np.broadcast_to(selected, h_est.shape)
-    h, alpha = as_blocks(h_est), ridge(scheme, scenario)
-    mask = np.ascontiguousarray(selected, bool).reshape(h.shape)
-    v, unsure = np.zeros(h.shape, complex), np.zeros((len(h), h.shape[-1]), bool)
-    if null_all(h, mask, alpha, v, unsure):
-        _null_by_svd(h, mask, alpha, v, unsure)
-    return v.reshape(h_est.shape)
+    return beamformers(h_est, selected, scheme, scenario).v
 
 
 def ridge(scheme: Scheme, scenario: Scenario) -> float:
@@ -75,12 +71,12 @@ def precoder(v: Channel) -> Channel:
     """``w_k = v_k* / ‖v_k‖``. A user with no combiner gets no beam."""
     blocks = as_blocks(v)
     w = np.empty_like(blocks)
-    conjugate_to_unit_norm(blocks, w)
+    _conjugate_to_unit_norm(blocks, w)
     return w.reshape(v.shape)
 
 
 @compiled
-def conjugate_to_unit_norm(v: Channel, w: Channel) -> None:
+def _conjugate_to_unit_norm(v: Channel, w: Channel) -> None:
     """`precoder`, into ``w``."""
     blocks, antennas, users = v.shape
     for t in range(blocks):
@@ -93,6 +89,20 @@ def conjugate_to_unit_norm(v: Channel, w: Channel) -> None:
         for m in range(antennas):
             for k in range(users):
                 w[t, m, k] = complex(v[t, m, k].real * scale[k], -v[t, m, k].imag * scale[k])
+
+
+def _nulling(h_est: Channel, selected: Mask, alpha: float) -> Beamformers:
+    """ZF, or RZF with the ridge ``alpha``."""
+    h = as_bands(h_est)
+    mask = np.empty(h_est.shape, bool)
+    mask[:] = selected
+    mask = mask.reshape(-1, *h.shape[2:])
+    v, w = np.zeros(h.shape, complex), np.zeros(h.shape, complex)
+    unsure = np.zeros((len(h), 1, h.shape[-1]), bool)
+    if null_all(h, mask, alpha, v, w, unsure):
+        _null_by_svd(h[:, 0], mask, alpha, v[:, 0], unsure[:, 0])
+        w = precoder(v)
+    return Beamformers(v.reshape(h_est.shape), w.reshape(h_est.shape))
 
 
 def _null_by_svd(h: Channel, mask: Mask, alpha: float, v: Channel, unsure: Mask) -> None:

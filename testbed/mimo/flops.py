@@ -20,8 +20,8 @@ def estimation_flops(scenario: Scenario) -> float:
 
 def hrnp_flops(scenario: Scenario, subbands: int = 1) -> float:
     """``C_θ = (2K + 1) M K``. For a whole band, each further subband adds its ``|ĥ|²``."""
-    theta = (2 * scenario.users + 1) * scenario.antennas * scenario.users
-    return theta + strongest_flops(scenario, subbands - 1)
+    users = scenario.users
+    return (2 * users + 1 + 2 * (subbands - 1)) * scenario.antennas * users
 
 
 def weighting_flops(scenario: Scenario, scheme: Scheme, n: int | Real) -> Real:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from testbed.arrays import Channel, Index, Real
 from testbed.errors import InputError
 from testbed.mimo import flops, inputs, sinr
-from testbed.mimo.forecast import mean_size
+from testbed.mimo.antenna_counts import mean_size
 from testbed.mimo.power import energy_efficiency, power_terms_w, total_w
 from testbed.mimo.weights import Weights
 from testbed.scenario import Scenario

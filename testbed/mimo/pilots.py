@@ -17,7 +17,12 @@ def pilot_book(length: int, users: int) -> Complex:
 
 
 def ls_estimate(received: Complex, book: Complex, pilot_power_w: float = 1.0) -> Channel:
-    """``Ĥ = Y Ψ / (τ_p √p_p)``, from ``Y`` of shape ``[..., M, τ_p]``."""
+    """``Ĥ = Y Ψ / (τ_p √p_p)``, from ``Y`` of shape ``[..., M, τ_p]``.
+
+    >>> h, book = np.array([[1, 2j]]), pilot_book(length=3, users=2)
+    >>> np.allclose(ls_estimate(h @ book.conj().T, book), h)
+    True
+    """
     estimate: Channel = received @ book / (len(book) * np.sqrt(pilot_power_w))
     return estimate
 

@@ -21,6 +21,10 @@ def power_terms_w(
 
     ``se`` is uplink plus downlink, over all users; ``signal_flops`` is ``C_TSP``; ``ul_level`` is
     the users' mean data power over ``p_UL``, which power control lowers.
+
+    >>> terms = power_terms_w(Scenario(), se=57, n_active=24, signal_flops=20_000)
+    >>> print(f"{terms['chains']:.1f} of {total_w(terms):.1f} W")
+    5.8 of 18.9 W
     """
     s = scenario
     gbps = s.bandwidth_hz * se / 1e9
@@ -43,7 +47,11 @@ def total_w(terms: dict[str, Real]) -> Real:
 
 
 def energy_efficiency(bandwidth_hz: float, se: float | Real, power_w: float | Real) -> Real:
-    """``B · SE / P``, in bit/J. Over many blocks, pass the mean SE and the mean power."""
+    """``B · SE / P``, in bit/J. Over many blocks, pass the mean SE and the mean power.
+
+    >>> float(energy_efficiency(bandwidth_hz=20e6, se=57, power_w=19))
+    60000000.0
+    """
     efficiency: Real = bandwidth_hz * np.asarray(se) / power_w
     return efficiency
 

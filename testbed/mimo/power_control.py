@@ -53,6 +53,13 @@ def max_min(h_est: Channel, v: Channel, w: Channel, n: Real, scenario: Scenario)
     """For estimates and weights of ``[bands, F, M, K]``, on ``n`` antennas per user, ``[bands]``.
 
     The error of the estimates, which no weights can null, counts as interference.
+
+    Of two users that do not disturb each other, the first has four times the gain:
+
+    >>> h, beams = np.diag([2e-4, 1e-4])[None, None], np.eye(2)[None, None]
+    >>> powers = max_min(h, beams, beams, np.array([2.0]), Scenario(users=2)).powers
+    >>> powers.ul.round(2), powers.dl.round(1)
+    (array([[0.25, 1.  ]]), array([[0.4, 1.6]]))
     """
     s, error = scenario, ls_error_variance(scenario)
     norms = power(v).sum(axis=-2)[..., None]

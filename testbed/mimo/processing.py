@@ -72,7 +72,11 @@ def _count_or(*words: str) -> BeforeValidator:
 
 
 class Processing(Table):
-    """How antennas are chosen and weighted."""
+    """How antennas are chosen and weighted.
+
+    >>> Processing(selector="greedy", n="auto", group=4).label
+    'greedy zf N=auto group=4'
+    """
 
     scheme: AnyScheme = Field("zf", description="`mr`, `zf` or `rzf`")
     selector: AnySelector = Field(

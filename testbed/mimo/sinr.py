@@ -25,6 +25,10 @@ def uplink(h: Channel, v: Channel, power_w: float | Real, noise_w: float | Real)
     """``p |v_kᴴ h_k|²`` against ``p Σ_{i≠k} |v_kᴴ h_i|² + σ² ‖v_k‖²``.
 
     ``power_w`` is one value, or one per user. ``noise_w`` is one value, or one per antenna.
+
+    >>> h = np.array([[2, 1], [0, 1]])
+    >>> uplink(h, v=np.eye(2), power_w=1.0, noise_w=1.0).sinr
+    array([2., 1.])
     """
     noise = (power(v) * np.asarray(noise_w)[..., None]).sum(axis=-2)
     return _split(_by_stream(power_w) * power(v.conj().mT @ h), noise)
@@ -34,6 +38,10 @@ def downlink(h: Channel, w: Channel, power_w: float | Real, noise_w: float | Rea
     """``p |h_kᵀ w_k|²`` against ``p Σ_{i≠k} |h_kᵀ w_i|² + σ²``, with ``p`` each user's power.
 
     ``power_w`` and ``noise_w`` are each one value, or one per user.
+
+    >>> h = np.array([[2, 1], [0, 1]])
+    >>> downlink(h, w=np.eye(2), power_w=1.0, noise_w=1.0).sinr
+    array([4. , 0.5])
     """
     gains = _by_stream(power_w) * power(h.mT @ w)
     return _split(gains, np.broadcast_to(noise_w, gains.shape[:-1]))

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from testbed.arrays import Channel, Index, Mask, Real
 from testbed.mimo import flops, inputs
-from testbed.mimo.band import Choice, Chooser
-from testbed.mimo.combining import beamformers, conjugate_to_unit_norm, ridge
-from testbed.mimo.compiled import as_bands, compiled
-from testbed.mimo.forecast import mean_size
-from testbed.mimo.nulling import null_all
+from testbed.mimo.antenna_counts import mean_size, powered_antennas
+from testbed.mimo.combining import beamformers, ridge
+from testbed.mimo.compiled import as_bands, compiled, inner
+from testbed.mimo.compiled.zero_forcing import null_all
 from testbed.mimo.power_control import Powers, max_min
 from testbed.mimo.processing import OwnScheme, OwnSelector, Processing
-from testbed.mimo.selection import mark_best, powered_antennas, theta
+from testbed.mimo.selection.band import Choice, Chooser
+from testbed.mimo.selection.ranking import mark_best, theta
 from testbed.scenario import Scenario
 
 
@@ -125,13 +125,13 @@ def weights(
         processing = _cached_processing(*method)
     except TypeError:  # Something cannot be hashed.
         processing = _processing(*method)
-    return weigh(h, processing, inputs.sized(scenario, h), rng, bool(wideband))
+    return weigh(h, processing, scenario, rng, bool(wideband))
 
 
 def weigh(
     h_est: Channel,
     processing: Processing,
-    scenario: Scenario,
+    scenario: Scenario | None,
     rng: np.random.Generator | None,
     wideband: bool = False,
     subbands: int | None = None,
@@ -149,9 +149,10 @@ def weigh(
         v, w, selected, sure = _hrnp_in_one_call(h, n, p.group_size, alpha)
         if sure:
             shape, width = h_est.shape, h.shape[1]
-            spent = np.zeros(shape[: -2 - wideband]) + flops.hrnp_flops(s, width) / width
+            spent = np.empty(shape[: -2 - wideband])
+            spent.fill(flops.hrnp_flops(s, width) / width)
             v, w, selected = v.reshape(shape), w.reshape(shape), selected.reshape(shape)
-            return _controlled(Weights(v, w, selected, p, spent, None, wideband), h_est, s)
+            return _controlled(Weights(v, w, selected, p, spent[()], None, wideband), h_est, s)
     return _weigh(h_est, Chooser(h, p, s, rng, subbands).choose(p), p, s, wideband)
 
 
@@ -207,23 +208,27 @@ def _controlled(made: Weights, h_est: Channel, s: Scenario) -> Weights:
 
 @compiled
 def _hrnp_in_one_call(
-    bands: Channel, n: int, group: int, alpha: float
+    h: Channel, n: int, group: int, alpha: float
 ) -> tuple[Channel, Channel, Mask, bool]:
     """The steps of `_weigh` for the default method. On one small block, returning to Python
     between them takes longer than the arithmetic. False asks for `_weigh` after all."""
-    count, subbands, antennas, users = bands.shape
-    h, scores = bands.reshape(count * subbands, antennas, users), theta(bands, group)
+    bands, subbands, antennas, users = h.shape
+    scores, mask = theta(h, group), np.empty((bands, antennas, users), np.bool_)
     selected = np.empty(h.shape, np.bool_)
-    marks = selected.reshape(count, subbands, antennas * users)
-    for t in range(count):
-        mark_best(scores[t], n, group, selected[t * subbands])
-        for f in range(1, subbands):
-            for i in range(antennas * users):
-                marks[t, f, i] = marks[t, 0, i]
-    v, w = np.zeros(h.shape, np.complex128), np.empty(h.shape, np.complex128)
-    unsure = null_all(h, selected, alpha, v, np.empty((len(h), users), np.bool_))
-    conjugate_to_unit_norm(v, w)
+    for t in range(bands):
+        mark_best(scores[t], n, group, mask[t])
+        for f in range(subbands):
+            _copy(mask[t].ravel(), selected[t, f].ravel())
+    v, w = np.zeros(h.shape, np.complex128), np.zeros(h.shape, np.complex128)
+    unsure = null_all(h, mask, alpha, v, w, np.empty((bands, subbands, users), np.bool_))
     return v, w, selected, not unsure
+
+
+@inner
+def _copy(source: Mask, target: Mask) -> None:
+    """Far faster, to compile and to run, than assigning to a slice."""
+    for i in range(len(source)):
+        target[i] = source[i]
 
 
 def _processing(

@@ -9,7 +9,7 @@ import numpy as np
 from testbed.bench import Bench
 from testbed.errors import InputError
 from testbed.mimo import flops
-from testbed.mimo.forecast import mean_size
+from testbed.mimo.antenna_counts import mean_size
 from testbed.mimo.processing import Processing
 from testbed.radio.protocol import Capture
 from testbed.record.stored_bench import AbsentSelector

@@ -45,8 +45,10 @@ def test_band_hrnp_agrees_with_an_independent_implementation(
     keys, powered, se_ul, se_dl, mbit_per_j
 ):
     (row,) = reference(Scenario(subbands=52, trials=200), [Processing(**keys)])
-    ours = row.n_active, row.se_ul, row.se_dl, row.ee_bit_per_j / 1e6
-    assert ours == pytest.approx((powered, se_ul, se_dl, mbit_per_j), rel=0.02)
+    ours = row.se_ul, row.se_dl, row.ee_bit_per_j / 1e6
+    assert ours == pytest.approx((se_ul, se_dl, mbit_per_j), rel=0.02)
+    # Per subband, the count varies by 11 between trials. This is three standard errors.
+    assert row.n_active == pytest.approx(powered, rel=0.03)
 
 
 @pytest.mark.parametrize(("users", "rivals", "gain"), [(4, [5, 6, 7], 1.22), (8, [10, 64], 1.5)])

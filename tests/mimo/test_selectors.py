@@ -7,8 +7,8 @@ import testbed
 from sim.channel import complex_normal
 from testbed.errors import InputError
 from testbed.mimo import flops
-from testbed.mimo.forecast import Forecast
 from testbed.mimo.processing import SCHEMES
+from testbed.mimo.selection.expected_se import ExpectedSe
 from testbed.scenario import Scenario
 
 NO_ERROR = Scenario(pilot_power_w=1e9, antenna_power_w=1e6)
@@ -103,12 +103,12 @@ def test_auto_takes_more_antennas_when_they_are_cheap(draw, selector):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("selector", ["hrnp", "strongest"])
-def test_the_forecast_matches_what_the_true_channel_gives(draw, scheme, selector):
+def test_the_expected_se_matches_what_the_true_channel_gives(draw, scheme, selector):
     h, h_est = draw(100, 4, 200)
-    forecast = Forecast(h_est, scheme, Scenario())
+    expected = ExpectedSe(h_est[:, None], scheme, Scenario())
     for n in (20, 12):
         w = testbed.weights(h_est, scheme, selector, n)
-        promised = forecast.se(np.arange(200), w.selected).sum(axis=-1)
+        promised = expected.of(np.arange(200), w.selected).sum(axis=-1)
         # It errs low for HRNP, which favours antennas where the others' estimates are only noise.
         assert 0.98 < promised.mean() / se(testbed.evaluate(h, w)).mean() < 1.005
 
@@ -139,7 +139,10 @@ def test_a_floor_that_is_already_met_changes_only_the_flops(draw):
 def test_greedy_swaps_towards_the_floor_before_it_grows(draw):
     _, h_est = draw(100, 4, 200)
     free = testbed.weights(h_est, "zf", "greedy", 6)
-    met_anyway = Forecast(h_est, "zf", Scenario()).se(np.arange(200), free.selected).min(-1) >= 14.5
+    met_anyway = (
+        ExpectedSe(h_est[:, None], "zf", Scenario()).of(np.arange(200), free.selected).min(-1)
+        >= 14.5
+    )
     floored = testbed.weights(h_est, "zf", "greedy", 6, min_se=14.5)
     assert (floored.floor_met & (floored.n == 6)).sum() > met_anyway.sum() + 10
 

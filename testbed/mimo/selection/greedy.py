@@ -4,13 +4,13 @@ import numpy as np
 
 from testbed.arrays import Channel, Index, Mask, Real
 from testbed.mimo import flops
-from testbed.mimo.exchange import Rules, exchange_all
-from testbed.mimo.exchange_mr import exchange_all_mr
-from testbed.mimo.forecast import shared_se_flops, snr_per_gain
 from testbed.mimo.power import overhead_antennas
 from testbed.mimo.processing import Processing
-from testbed.mimo.selection import Ranking
-from testbed.mimo.set_scores import links_of
+from testbed.mimo.selection.expected_se import shared_se_flops, snr_per_gain
+from testbed.mimo.selection.expected_se_compiled import links_of
+from testbed.mimo.selection.greedy_mr import Aim, swap_mr
+from testbed.mimo.selection.greedy_zf import Rules, swap_zf
+from testbed.mimo.selection.ranking import Ranking, Selection
 from testbed.scenario import Scenario
 
 _SPARE_CANDIDATES = 16
@@ -31,7 +31,7 @@ def improve(
     n: Index,
     *,
     trim: bool = False,
-) -> tuple[Mask, Real]:
+) -> Selection:
     """For ZF and RZF. Start from the ranking's best ``n``; add the best group, drop the least
     useful, and repeat until they are the same one. Closing a gap to ``min_se`` comes first.
 
@@ -41,20 +41,19 @@ def improve(
     rules = _rules(processing, scenario, trim)
     ridges = np.maximum(1 / rules.snr, user_power[blocks] / _MOST_SNR)
     spent = flops.greedy_start_flops(scenario.users, chosen.sum(axis=-1), pool.sum(axis=-1))
-    spent = h.shape[1] * spent + exchange_all(h, blocks, n, pool, ridges, rules, chosen)
-    return chosen[..., None].repeat(scenario.users, axis=-1), spent
+    spent = h.shape[1] * spent + swap_zf(h, blocks, n, pool, ridges, rules, chosen)
+    return Selection(chosen[..., None].repeat(scenario.users, axis=-1), spent)
 
 
 def improve_mr(
     h: Channel, ranking: Ranking, processing: Processing, s: Scenario, blocks: Index, n: Index
-) -> tuple[Mask, Real]:
+) -> Selection:
     """The same swaps, scored by the SE of MR."""
     chosen, pool = _first_set_and_pool(ranking, blocks, n)
-    counts = exchange_all_mr(
-        h, blocks, n, pool, ranking.group, links_of(s), processing.min_se, chosen
-    )
-    spent = counts @ np.array([flops.gram_flops(s.users), shared_se_flops("mr", s.users)])
-    return chosen[..., None].repeat(s.users, axis=-1), h.shape[1] * spent
+    costs = flops.gram_flops(s.users), shared_se_flops("mr", s.users)
+    aim = Aim(ranking.group, links_of(s), processing.min_se, *costs)
+    spent = h.shape[1] * swap_mr(h, blocks, n, pool, aim, chosen)
+    return Selection(chosen[..., None].repeat(s.users, axis=-1), spent)
 
 
 def _first_set_and_pool(ranking: Ranking, blocks: Index, n: Index) -> tuple[Mask, Mask]:

@@ -3,28 +3,39 @@
 from collections.abc import Iterator
 from itertools import combinations, islice
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
-from testbed.arrays import Channel, Index, Mask, Real
+from testbed.arrays import Channel, Index, Mask
 from testbed.mimo import flops
-from testbed.mimo.cholesky import add_to_band
-from testbed.mimo.forecast import shared_se, shared_se_flops
+from testbed.mimo.compiled.cholesky import add_to_band
 from testbed.mimo.processing import Processing
+from testbed.mimo.selection.expected_se import shared_se, shared_se_flops
+from testbed.mimo.selection.ranking import Selection
 from testbed.scenario import Scenario
 
 _CHUNK_ENTRIES = 2**18
 
 
+class _Candidate(NamedTuple):
+    """Candidates compare field by field, so the floor comes first."""
+
+    weakest_se: float
+    """Up to ``min_se``."""
+    sum_se: float
+    groups: list[int]
+
+
 def try_all(
     h: Channel, processing: Processing, scenario: Scenario, blocks: Index, n: Index
-) -> tuple[Mask, Real]:
+) -> Selection:
     """The highest sum SE of the sets that meet ``min_se``; if none does, the highest weakest."""
     selected, spent = np.zeros((len(blocks), *h.shape[2:]), bool), np.zeros(len(blocks))
     for i, block in enumerate(blocks):
         chosen, spent[i] = _best_set(h[block], int(n[i]), processing, scenario)
         selected[i, chosen] = True
-    return selected, spent
+    return Selection(selected, spent)
 
 
 def _best_set(h: Channel, n: int, processing: Processing, scenario: Scenario) -> tuple[Mask, float]:
@@ -39,10 +50,10 @@ def _best_set(h: Channel, n: int, processing: Processing, scenario: Scenario) ->
         se = shared_se(grams[sets].sum(axis=1), scheme, scenario).mean(axis=1)
         weakest, total = np.minimum(se.min(axis=-1), processing.min_se), se.sum(axis=-1)
         i = np.where(weakest == weakest.max(), total, -1).argmax()
-        best.append((weakest[i], total[i], sets[i].tolist()))
+        best.append(_Candidate(weakest[i], total[i], sets[i].tolist()))
         tried += len(sets)
     spent = len(group_of) * flops.gram_flops(users) + tried * shared_se_flops(scheme, users)
-    return np.isin(group_of, max(best)[-1]), len(h) * spent
+    return np.isin(group_of, max(best).groups), len(h) * spent
 
 
 def _sets(sizes: Index, n: int, gram_entries: int) -> Iterator[Index]:

@@ -12,13 +12,14 @@ _LEAST_PIVOT = 1e-14
 
 
 @inner
-def factor(gram: Complex) -> bool:
+def factor(gram: Complex) -> float:
     """Turn the lower triangle of ``G`` into ``L``, with ``G = L Lᴴ`` and its diagonal inverted.
 
-    Returns False if some user depends on the others. Such a user, like an absent one, gets a tiny
-    pivot and is kept out of the rows that follow.
+    Returns how independent the users are: the determinant of ``G`` scaled to a unit diagonal, or 0
+    if one depends on the others. Such a user, like an absent one, gets a tiny pivot and is kept
+    out of the rows that follow.
     """
-    independent = True
+    independence = 1.0
     for j in range(len(gram)):
         whole = pivot = gram[j, j].real
         for c in range(j):
@@ -27,14 +28,16 @@ def factor(gram: Complex) -> bool:
             pivot -= abs2(gram[j, c])
         least = max(_LEAST_PIVOT * whole, NO_POWER)
         gram[j, j] = scale = 1 / np.sqrt(max(pivot, least))
-        if not pivot > least:
-            scale, independent = 0.0, independent and whole < NO_POWER
+        if pivot > least:
+            independence = max(independence * (pivot / whole), NO_POWER) if independence else 0.0
+        else:
+            scale, independence = 0.0, independence * (whole < NO_POWER)
         for i in range(j + 1, len(gram)):
             entry = gram[i, j]
             for c in range(j):
                 entry -= gram[i, c] * gram[j, c].conjugate()
             gram[i, j] = complex(entry.real * scale, entry.imag * scale)
-    return independent
+    return independence
 
 
 @inner

@@ -32,11 +32,17 @@ def abs2(z: complex) -> float:
 
 
 def as_blocks(h: Channel) -> Channel:
-    """``[..., M, K]`` as contiguous ``[blocks, M, K]`` in double precision: one compiled form."""
-    blocks = np.ascontiguousarray(h, complex).reshape(-1, h.shape[-2], h.shape[-1])
-    return blocks if blocks.flags.writeable else blocks.copy()
+    """``[..., M, K]`` as ``[blocks, M, K]``."""
+    return _plain(h).reshape(-1, h.shape[-2], h.shape[-1])
 
 
 def as_bands(h: Channel, wideband: bool = False) -> Channel:
     """``[..., F, M, K]`` as ``[bands, F, M, K]``. Narrowband blocks become bands of one subband."""
-    return as_blocks(h).reshape(-1, h.shape[-3] if wideband else 1, *h.shape[-2:])
+    shape = h.shape
+    return _plain(h).reshape(-1, shape[-3] if wideband else 1, shape[-2], shape[-1])
+
+
+def _plain(h: Channel) -> Channel:
+    """Contiguous, writeable and in double precision, so that a kernel has one compiled form."""
+    plain = np.ascontiguousarray(h, complex)
+    return plain if plain.flags.writeable else plain.copy()

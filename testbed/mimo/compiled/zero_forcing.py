@@ -6,67 +6,90 @@ over its antennas vectorize. Two more rows hold the combiner and its correction.
 
 import numpy as np
 
-from testbed.arrays import Channel, Complex, Mask, Real
-from testbed.mimo.cholesky import NO_POWER, factor, solve
+from testbed.arrays import Channel, Complex, Index, Mask, Real
 from testbed.mimo.compiled import compiled, inner
+from testbed.mimo.compiled.cholesky import NO_POWER, factor, solve
+
+_WELL_APART = 1e-4
+"""The Gram matrix's condition number is at most ``e K`` over the users' independence. Above this,
+the first solution keeps nine digits or more."""
 
 _TRUSTED_CORRECTION = 1e-5
 """Refinement that moves a combiner by less than this fraction leaves about its square."""
 
 
 @compiled
-def null_all(h: Channel, mask: Mask, alpha: float, v: Channel, unsure: Mask) -> bool:
-    """Fill the selected entries of ``v``, except for users that Cholesky cannot resolve.
+def null_all(h: Channel, mask: Mask, alpha: float, v: Channel, w: Channel, unsure: Mask) -> bool:
+    """Fill the selected entries of the combiner ``v`` and the unit-norm precoder ``w``.
 
-    Those are marked in ``unsure``, ``[blocks, K]``. Returns whether there are any.
+    Like ``h`` they are ``[bands, F, M, K]``, and ``mask`` is ``[bands, M, K]``. Users that Cholesky
+    cannot resolve are marked in ``unsure``, ``[bands, F, K]``. Returns whether there are any.
     """
-    blocks, antennas, users = h.shape
+    bands, subbands, antennas, users = h.shape
+    rows, sizes = np.empty((users, antennas), np.int64), np.empty(users, np.int64)
+    new_set = np.empty(users, np.bool_)
     # Padded, or the rows of a power-of-two array would share their cache sets.
-    rows, parts = np.empty(antennas, np.int64), np.empty((2, users + 2, antennas + 8))
+    parts = np.empty((2, users + 2, antennas + 8))
     lower, x = np.empty((users, users), np.complex128), np.empty(users, np.complex128)
-    any_unsure, independent, last_n = False, False, 0
-    for t in range(blocks):
-        for k in range(users):
-            n = shared = len(rows[:0])  # A literal 0 would compile every callee twice.
-            for m in range(antennas):
-                rows[n] = m
-                n += mask[t, m, k]
-            for r in range(n):
-                shared += mask[t, rows[r], k - 1]
-            same_as_last, last_n = k > 0 and shared == n == last_n, n
-            if not same_as_last:
+    any_unsure, independence = False, 0.0
+    for t in range(bands):
+        _list_antennas(mask[t], rows, sizes, new_set)
+        for f in range(subbands):
+            for k in range(users):
+                n = sizes[k]
+                if new_set[k]:
+                    for r in range(n):
+                        for i in range(users):
+                            entry = h[t, f, rows[k, r], i]
+                            parts[0, i, r], parts[1, i, r] = entry.real, entry.imag
+                    _gram(parts, n, alpha, lower)
+                    independence = factor(lower)
+                if _dot(parts, k, k, n).real < NO_POWER:
+                    continue
+                for i in range(users):
+                    x[i] = i == k
+                solve(lower, x)
+                _mix(parts, x, n, users)
+                trusted = independence > _WELL_APART
+                if not (trusted or (independence and _refine(parts, n, lower, alpha, k, x))):
+                    unsure[t, f, k] = any_unsure = True
+                    continue
+                norm = _dot(parts, users, users, n).real
+                scale = 1 / np.sqrt(norm) if norm > NO_POWER else 0.0
                 for r in range(n):
-                    for i in range(users):
-                        parts[0, i, r], parts[1, i, r] = (
-                            h[t, rows[r], i].real,
-                            h[t, rows[r], i].imag,
-                        )
-                _gram(parts, n, alpha, lower)
-                independent = factor(lower)
-            if _dot(parts, k, k, n).real < NO_POWER:
-                continue
-            if independent and _null_one(parts, n, lower, alpha, k, x):
-                for r in range(n):
-                    real = parts[0, users, r] + parts[0, users + 1, r]
-                    v[t, rows[r], k] = complex(real, parts[1, users, r] + parts[1, users + 1, r])
-            else:
-                unsure[t, k] = any_unsure = True
+                    real, imag = parts[0, users, r], parts[1, users, r]
+                    v[t, f, rows[k, r], k] = complex(real, imag)
+                    w[t, f, rows[k, r], k] = complex(real * scale, -imag * scale)
     return any_unsure
 
 
 @inner
-def _null_one(parts: Real, n: int, lower: Complex, alpha: float, k: int, x: Complex) -> bool:
+def _list_antennas(mask: Mask, rows: Index, sizes: Index, new_set: Mask) -> None:
+    """Each user's antennas, how many they are, and whether they differ from the last user's."""
+    antennas, users = mask.shape
+    for k in range(users):
+        n = shared = 0
+        for m in range(antennas):
+            rows[k, n] = m
+            n += mask[m, k]
+        for r in range(n):
+            shared += mask[rows[k, r], k - 1]
+        sizes[k] = n
+        new_set[k] = k == 0 or not shared == n == sizes[k - 1]
+
+
+@inner
+def _refine(parts: Real, n: int, lower: Complex, alpha: float, k: int, x: Complex) -> bool:
     """The Gram matrix squares the condition number. So the residual is taken against ``Ĥ_k``
-    itself and solved for again, which wins the lost digits back or shows that they are gone."""
+    itself and solved for again, which wins the lost digits back, or returns False."""
     users = len(x)
     for i in range(users):
-        x[i] = i == k
-    for out in range(users, users + 2):
-        if out > users:
-            for i in range(users):
-                x[i] = (i == k) - _dot(parts, i, users, n) - alpha * x[i]
-        solve(lower, x)
-        _mix(parts, x, n, out)
+        x[i] = (i == k) - _dot(parts, i, users, n) - alpha * x[i]
+    solve(lower, x)
+    _mix(parts, x, n, users + 1)
+    for r in range(n):
+        parts[0, users, r] += parts[0, users + 1, r]
+        parts[1, users, r] += parts[1, users + 1, r]
     change = _dot(parts, users + 1, users + 1, n).real
     return change < _TRUSTED_CORRECTION**2 * _dot(parts, users, users, n).real
 

@@ -6,20 +6,26 @@ from functools import partial
 
 import numpy as np
 
-from testbed.arrays import Channel, Index, Mask, Real
-from testbed.mimo import flops, selection
-from testbed.mimo.exhaustive import try_all
-from testbed.mimo.greedy import improve, improve_mr
-from testbed.mimo.own import call_own, shown_to
+from testbed.arrays import Channel, Index
+from testbed.mimo import flops
 from testbed.mimo.processing import Processing
-from testbed.mimo.selection import Ranking
+from testbed.mimo.selection.exhaustive import try_all
+from testbed.mimo.selection.greedy import improve, improve_mr
+from testbed.mimo.selection.own_selector import call_own, view_for
+from testbed.mimo.selection.ranking import (
+    Ranking,
+    Selection,
+    band_powers,
+    hrnp_ranking,
+    random_ranking,
+    share_ranking,
+    strongest_ranking,
+    turn_ranking,
+)
 from testbed.scenario import Scenario
 
-Select = Callable[[Index, Index], tuple[Mask, Real]]
-"""Which blocks, and N for each, to the selection ``[blocks, M, K]`` and its flops ``[blocks]``.
-
-A block here is a whole band: it gets one selection, and the flops are those of all its subbands.
-"""
+Select = Callable[[Index, Index], Selection]
+"""From which blocks, and N for each, to their selection."""
 
 
 @dataclass(frozen=True)
@@ -42,35 +48,37 @@ def prepare(
     group, subbands = processing.group_size, h.shape[1]
     match processing.selector:
         case "hrnp":
-            return _by_rank(selection.hrnp_ranking(h, group), flops.hrnp_flops(scenario, subbands))
+            return _by_rank(hrnp_ranking(h, group), flops.hrnp_flops(scenario, subbands))
         case "all":
             every = np.ones((len(h), *h.shape[2:]), bool)
-            return Selector(lambda blocks, _: (every[blocks], np.zeros(len(blocks))))
+            return Selector(lambda blocks, _: Selection(every[blocks], np.zeros(len(blocks))))
         case "strongest":
-            ranking = selection.strongest_ranking(h, group)
+            ranking = strongest_ranking(h, group)
             return _by_rank(ranking, flops.strongest_flops(scenario, subbands))
         case "random":
-            return _by_rank(selection.random_ranking(h, group, rng))
+            return _by_rank(random_ranking(h, group, rng))
         case "greedy" if processing.scheme == "mr":
-            ranking = selection.turn_ranking(h, group)
+            ranking = turn_ranking(h, group)
             select = partial(improve_mr, h, ranking, processing, scenario)
             return Selector(select, ranking, flops.hrnp_flops(scenario, subbands))
         case "greedy":
-            ranking, user_power = selection.share_ranking(h, group)
+            powers = band_powers(h)
+            ranking, user_power = share_ranking(powers, group), powers.sum(axis=-2)
             select = partial(improve, h, ranking, user_power, processing, scenario)
             trim = partial(select, trim=True)
             return Selector(select, ranking, flops.share_flops(scenario, subbands), trim)
         case "exhaustive":
             return Selector(partial(try_all, h, processing, scenario))
         case function:
-            shown, showing = shown_to(function, h)
-            return Selector(partial(call_own, function, shown, processing, scenario), None, showing)
+            view = view_for(function, h)
+            select = partial(call_own, function, view.h, processing, scenario)
+            return Selector(select, ranking_flops=view.flops)
 
 
 def _by_rank(ranking: Ranking, ranking_flops: float = 0.0) -> Selector:
     """Takes the best N as they are. Comparisons are free, as in the paper."""
 
-    def select(blocks: Index, n: Index) -> tuple[Mask, Real]:
-        return ranking.best(blocks, n), np.zeros(len(blocks))
+    def select(blocks: Index, n: Index) -> Selection:
+        return Selection(ranking.best(blocks, n), np.zeros(len(blocks)))
 
     return Selector(select, ranking, ranking_flops)

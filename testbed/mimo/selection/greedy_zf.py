@@ -1,4 +1,4 @@
-"""The compiled search behind ``greedy``. Each step returns the flops that it spent.
+"""The compiled search behind ``greedy`` for ZF and RZF. Each step returns the flops it spent.
 
 With ``A = (Ĥ_Sᴴ Ĥ_S + diag(1/ρ))⁻¹`` and ``d = diag A``, user k's ``1 + SINR`` under linear
 MMSE, which is ZF at high SNR, is ``ρ_k / d_k``. So the sum SE is highest where ``Π d_k`` is
@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from testbed.arrays import Channel, Complex, Index, Mask, Real
-from testbed.mimo.cholesky import add_antenna, invert_factor
 from testbed.mimo.compiled import abs2, compiled, inner
+from testbed.mimo.compiled.cholesky import add_antenna, invert_factor
 from testbed.mimo.flops import LOGARITHM
 
 _FACTORS_PER_LOGARITHM = 16
@@ -66,7 +66,7 @@ class _Move(NamedTuple):
 
 
 @compiled
-def exchange_all(
+def swap_zf(
     h: Channel, blocks: Index, n: Index, pool: Mask, ridges: Real, rules: Rules, chosen: Mask
 ) -> Real:
     """Improve ``chosen`` in place with antennas from ``pool``; both are ``[len(blocks), M]``.

@@ -1,24 +1,40 @@
 """Selectors that score each antenna once and take the best N, such as the paper's HRNP.
 
 Antennas that switch together share their group's score, and are taken as a whole. Scores come
-from powers averaged over the band; ``h`` is ``[blocks, F, M, K]``.
+from powers averaged over the band.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from testbed.arrays import Channel, Index, Mask, Real
-from testbed.mimo.cholesky import NO_POWER
+from testbed.mimo.antenna_counts import group_sums
 from testbed.mimo.compiled import abs2, as_bands, compiled, inner
+from testbed.mimo.compiled.cholesky import NO_POWER
 
 
 def hrnp_scores(h_est: Channel, group: int = 1) -> Real:
     """``θ[m, k] = |h[m, k]|² / Σ_{i≠k} |h[m, i]|²``. A lone user is ranked by power.
 
     With groups, each power is summed over the group. Shapes: ``[..., M, K]`` in and out.
+
+    >>> hrnp_scores(np.array([[2, 1]], complex))
+    array([[4.  , 0.25]])
     """
     return hrnp_ranking(as_bands(h_est), group).scores.reshape(h_est.shape)
+
+
+class Selection(NamedTuple):
+    """What a selector chose for some blocks."""
+
+    selected: Mask
+    """``[blocks, M, K]``"""
+    flops: Real
+    """``[blocks]``"""
+    floor_met: Mask | None = None
+    """Whether the estimates promise every user ``min_se``, ``[blocks]``. None without a floor."""
 
 
 @dataclass(frozen=True)
@@ -58,11 +74,10 @@ def strongest_ranking(h: Channel, group: int) -> Ranking:
     return Ranking.shared(band_powers(h).sum(axis=-1), h.shape[-1], group)
 
 
-def share_ranking(h: Channel, group: int) -> tuple[Ranking, Real]:
-    """By ``Σ_k |h[m, k]|² / ‖h_k‖²``, so far users count as much as near ones; and ``‖h_k‖²``."""
-    powers = band_powers(h)
-    totals = powers.sum(axis=-2) + NO_POWER
-    return Ranking.shared((powers / totals[:, None]).sum(axis=-1), h.shape[-1], group), totals
+def share_ranking(powers: Real, group: int) -> Ranking:
+    """By ``Σ_k |h[m, k]|² / ‖h_k‖²``, from `band_powers`. Far users count as much as near ones."""
+    totals = powers.sum(axis=-2, keepdims=True) + NO_POWER
+    return Ranking.shared((powers / totals).sum(axis=-1), powers.shape[-1], group)
 
 
 def turn_ranking(h: Channel, group: int) -> Ranking:
@@ -84,20 +99,6 @@ def first_use(order: Index) -> Index:
 
 def _of_first_in_group(values: Real, group: int) -> Real:
     return values.take(np.arange(values.shape[-1]) // group * group, axis=-1)[..., None]
-
-
-def group_sums(values: Real | Mask, group: int) -> Real:
-    """``[..., M]``, each antenna's value replaced by the sum over its group."""
-    antennas = np.arange(values.shape[-1])
-    sums: Real = np.add.reduceat(values, antennas[::group], axis=-1, dtype=float)
-    return sums.take(antennas // group, axis=-1)
-
-
-def powered_antennas(selected: Mask, group: int) -> Index:
-    """How many antennas are on: all of every group in which one serves some user, ``[...]``."""
-    serving = np.asarray(selected.any(axis=-1))
-    count: Index = (serving if group == 1 else group_sums(serving, group) > 0).sum(axis=-1)
-    return count
 
 
 @compiled

@@ -7,8 +7,9 @@ import numpy as np
 from testbed.arrays import Channel, Index, Mask, Real
 from testbed.errors import InputError
 from testbed.mimo.processing import Processing
-from testbed.mimo.selectors import Selector, prepare
-from testbed.mimo.sizing import select_adaptively
+from testbed.mimo.selection.auto_n import select_adaptively
+from testbed.mimo.selection.ranking import Selection
+from testbed.mimo.selection.selectors import Selector, prepare
 from testbed.scenario import Scenario
 
 
@@ -69,11 +70,11 @@ class Chooser:
                 met &= floor_met.reshape(each).all(axis=1)
         return Choice(selected, spent / subcarriers, met)
 
-    def _choose_in(self, spans: _Spans, processing: Processing) -> tuple[Mask, Real, Mask | None]:
+    def _choose_in(self, spans: _Spans, processing: Processing) -> Selection:
         if processing.adapts:
             return select_adaptively(spans.h, spans.selector, processing, self._scenario)
         n = np.full(len(spans.h), processing.least_n(self._scenario.users))
-        return *spans.selector.select(np.arange(len(spans.h)), n), None
+        return spans.selector.select(np.arange(len(spans.h)), n)
 
 
 def _equal_spans(subcarriers: int, count: int) -> list[Index]:

@@ -2,15 +2,15 @@
 
 from math import isfinite
 from numbers import Real as Number
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from testbed.arrays import Channel, Index, Mask, Real
+from testbed.arrays import Channel, Index, Mask
 from testbed.errors import InputError
 from testbed.mimo import flops
 from testbed.mimo.processing import OwnSelector, Processing
-from testbed.mimo.selection import band_powers
+from testbed.mimo.selection.ranking import Selection, band_powers
 from testbed.scenario import Scenario
 
 _RETURN = (
@@ -19,20 +19,27 @@ _RETURN = (
 )
 
 
-def shown_to(function: OwnSelector, h: Channel) -> tuple[Channel, float]:
-    """What the function sees of each band of ``h``, ``[blocks, F, M, K]``, and the flops of that.
+class View(NamedTuple):
+    """What a function is shown of each block, and the flops of preparing that."""
+
+    h: Channel
+    flops: float = 0.0
+
+
+def view_for(function: OwnSelector, h: Channel) -> View:
+    """Fit the band to the function.
 
     A function whose attribute ``wideband`` is true sees all of ``[F, M, K]``. Any other sees one
     ``[M, K]``, with the band's mean powers and the phases of its middle subband.
     """
     _, subbands, antennas, users = h.shape
     if any(getattr(f, "wideband", False) for f in (function, getattr(function, "func", None))):
-        return h, 0.0
+        return View(h)
     if subbands == 1:
-        return h[:, 0], 0.0
+        return View(h[:, 0])
     phase = np.exp(1j * np.angle(h[:, subbands // 2]))
     # Beside the powers, each entry takes a division, a square root and a scaling.
-    return np.sqrt(band_powers(h)) * phase, (2.0 * subbands + 4) * antennas * users
+    return View(np.sqrt(band_powers(h)) * phase, (2.0 * subbands + 4) * antennas * users)
 
 
 def call_own(
@@ -42,7 +49,7 @@ def call_own(
     scenario: Scenario,
     blocks: Index,
     n: Index,
-) -> tuple[Mask, Real]:
+) -> Selection:
     """One call per block, on a copy. A function that states no flops pays as much as HRNP."""
     selected, spent = np.zeros((len(blocks), *h.shape[-2:]), bool), np.zeros(len(blocks))
     unstated = flops.hrnp_flops(scenario, h.shape[1] if h.ndim == 4 else 1)
@@ -53,7 +60,7 @@ def call_own(
         except InputError as error:
             cause = f"The selector {processing.selector_name} {error.cause}"
             raise InputError(cause, error.remedy) from None
-    return selected, spent
+    return Selection(selected, spent)
 
 
 def _read(

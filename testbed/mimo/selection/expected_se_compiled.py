@@ -1,33 +1,40 @@
-"""The forecast of `forecast.shared_se` for one set at a time, as compiled searches need it."""
+"""`expected_se.shared_se` for one set at a time, as compiled searches need it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from testbed.arrays import Complex
-from testbed.mimo.cholesky import NO_POWER, invert_factor
 from testbed.mimo.compiled import abs2, inner
-from testbed.mimo.forecast import snr_per_gain
+from testbed.mimo.compiled.cholesky import NO_POWER, invert_factor
+from testbed.mimo.selection.expected_se import snr_per_gain
 from testbed.scenario import Scenario
 
 
 class Links(NamedTuple):
-    """Each pair is for the uplink and the downlink."""
+    """Each direction's ``1 / ρ``, and its fraction of the block."""
 
-    noise: tuple[float, float]
-    """``1 / ρ``."""
-    time: tuple[float, float]
-    """The fractions of the block."""
+    noise_ul: float
+    noise_dl: float
+    time_ul: float
+    time_dl: float
+
+
+class Score(NamedTuple):
+    shortfall: float
+    """The SE that users lack to reach ``min_se``."""
+    se: float
+    """Summed over the users."""
 
 
 def links_of(s: Scenario) -> Links:
-    snr_ul, snr_dl = snr_per_gain(s)
-    return Links((1 / snr_ul, 1 / snr_dl), (s.tau_u / s.tau_c, s.tau_d / s.tau_c))
+    snr = snr_per_gain(s)
+    return Links(1 / snr.ul, 1 / snr.dl, s.tau_u / s.tau_c, s.tau_d / s.tau_c)
 
 
 @inner
-def mr_score(grams: Complex, links: Links, min_se: float) -> tuple[float, float]:
-    """The SE that users lack to reach ``min_se``, and the sum SE, for a band's ``[F, K, K]``."""
+def mr_score(grams: Complex, links: Links, min_se: float) -> Score:
+    """Of the set whose Gram matrices over the band are ``grams``, ``[F, K, K]``."""
     subbands, users, _ = grams.shape
     gain, ul, dl, se = np.zeros((4, users))
     for f in range(subbands):
@@ -46,7 +53,7 @@ def mr_score(grams: Complex, links: Links, min_se: float) -> tuple[float, float]
     for k in range(users):
         shortfall += max(min_se - se[k], 0.0)
         total += se[k]
-    return shortfall, total
+    return Score(shortfall, total)
 
 
 @inner
@@ -67,6 +74,6 @@ def nulling_score(grams: Complex, links: Links, alpha: float) -> float:
 
 @inner
 def _se(gain: float, ul: float, dl: float, links: Links) -> float:
-    up: float = links.time[0] * np.log2(1 + gain / (ul + links.noise[0]))
-    down: float = links.time[1] * np.log2(1 + gain / (dl + links.noise[1]))
+    up: float = links.time_ul * np.log2(1 + gain / (ul + links.noise_ul))
+    down: float = links.time_dl * np.log2(1 + gain / (dl + links.noise_dl))
     return up + down

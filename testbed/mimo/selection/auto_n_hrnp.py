@@ -1,24 +1,35 @@
 """The SE of HRNP at many sizes, from powers alone, with the gains averaged over phases.
 
-An exact forecast would take K factorizations per size, and HRNP's EE has two peaks against N, so
-no size can be skipped.
+The exact expected SE would take K factorizations per size, and HRNP's EE has two peaks against N,
+so no size can be skipped.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from testbed.arrays import Channel, Index, Real
-from testbed.mimo.cholesky import NO_POWER
 from testbed.mimo.compiled import compiled
-from testbed.mimo.forecast import SE_FLOPS, se_of_gain
+from testbed.mimo.compiled.cholesky import NO_POWER
 from testbed.mimo.processing import Scheme
-from testbed.mimo.selection import Ranking, band_powers, first_use
+from testbed.mimo.selection.expected_se import SE_FLOPS, se_of_gain
+from testbed.mimo.selection.ranking import Ranking, band_powers, first_use
 from testbed.scenario import Scenario
+
+
+class Typical(NamedTuple):
+    se: Real
+    """Summed over the users, ``[blocks, sizes]``."""
+    n_active: Index
+    """``[blocks, sizes]``"""
+    flops: float
+    """For each block."""
 
 
 def typical_se(
     h: Channel, ranking: Ranking, sizes: Index, scheme: Scheme, scenario: Scenario
-) -> tuple[Real, Index, float]:
-    """The sum SE and the active antennas, each ``[blocks, sizes]``, and the flops per block.
+) -> Typical:
+    """What HRNP gives at each of the ascending ``sizes``.
 
     Of a user's power ``Σ_m |h[m, k]|²``, MR keeps all and ZF a ``Beta(N − K + 1, K − 1)`` part,
     whose geometric mean is close to ``(N − K + ½) / (N − ½)``. RZF gets the better of the two.
@@ -26,18 +37,18 @@ def typical_se(
     antennas, users = h.shape[2:]
     order, powers = ranking.order(), band_powers(h)
     gain = np.take_along_axis(powers, order, axis=-2).cumsum(axis=-2)[:, sizes - 1]
-    forecasts, spent = [], 2.0 * antennas * users
+    by_scheme, spent = [], 2.0 * antennas * users
     if scheme != "mr":
         kept = np.maximum(sizes - users + 0.5, 0) / (sizes - 0.5)
-        forecasts.append(se_of_gain(gain * kept[:, None], scenario))
+        by_scheme.append(se_of_gain(gain * kept[:, None], scenario))
         spent += len(sizes) * users * (1 + SE_FLOPS)
     if scheme != "zf":
         ul, dl = np.zeros(gain.shape), np.zeros(gain.shape)
         _mr_interference(powers, order, sizes, ul, dl)
-        forecasts.append(se_of_gain(gain, scenario, (ul, dl)))
+        by_scheme.append(se_of_gain(gain, scenario, ul, dl))
         spent += (antennas + len(sizes)) * users**2 + len(sizes) * users * SE_FLOPS
     n_active = (first_use(order)[..., None] < sizes).sum(axis=-2)
-    return np.max(forecasts, axis=0).sum(axis=-1), n_active, spent
+    return Typical(np.max(by_scheme, axis=0).sum(axis=-1), n_active, spent)
 
 
 @compiled

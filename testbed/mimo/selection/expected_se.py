@@ -4,13 +4,16 @@ Selectors never see the true channel. They take the estimate for it, and count t
 estimate, which no combiner can null, as more noise.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from testbed.arrays import Channel, Complex, Index, Mask, Real, power
 from testbed.mimo import flops, sinr
-from testbed.mimo.cholesky import NO_POWER, add_to_band, invert_factor
+from testbed.mimo.antenna_counts import mean_size
 from testbed.mimo.combining import beamformers, ridge
 from testbed.mimo.compiled import compiled
+from testbed.mimo.compiled.cholesky import NO_POWER, add_to_band, invert_factor
 from testbed.mimo.pilots import ls_error_variance
 from testbed.mimo.processing import OwnScheme, Scheme
 from testbed.scenario import Scenario
@@ -19,22 +22,28 @@ SE_FLOPS = 8 + 2 * flops.LOGARITHM
 """Per user: both SINRs from their terms, two logarithms and their time fractions."""
 
 
-def snr_per_gain(scenario: Scenario) -> tuple[float, float]:
-    """``ρ_UL`` and ``ρ_DL``: the SINR of a user with unit channel gain and no interference."""
+class SnrPerGain(NamedTuple):
+    """``ρ``: the SINR of a user with unit channel gain and no interference."""
+
+    ul: float
+    dl: float
+
+
+def snr_per_gain(scenario: Scenario) -> SnrPerGain:
     s, error = scenario, ls_error_variance(scenario)
-    return (
-        s.ul_power_w / (s.noise_ul_w + s.users * s.ul_power_w * error),
-        s.dl_power_w / s.users / (s.noise_dl_w + s.dl_power_w * error),
+    return SnrPerGain(
+        ul=s.ul_power_w / (s.noise_ul_w + s.users * s.ul_power_w * error),
+        dl=s.dl_power_w / s.users / (s.noise_dl_w + s.dl_power_w * error),
     )
 
 
 def se_of_gain(
-    gain: Real, scenario: Scenario, interference: tuple[Real | float, Real | float] = (0.0, 0.0)
+    gain: Real, scenario: Scenario, leak_ul: Real | float = 0.0, leak_dl: Real | float = 0.0
 ) -> Real:
     """Uplink plus downlink SE, from the channel gain that a unit-norm beam gives its user, and
-    the summed gains of what interferes in each link."""
-    links = zip(interference, snr_per_gain(scenario), strict=True)
-    ul, dl = (gain / (others + 1 / snr) for others, snr in links)
+    the summed gains of what interferes in each direction."""
+    snr = snr_per_gain(scenario)
+    ul, dl = gain / (leak_ul + 1 / snr.ul), gain / (leak_dl + 1 / snr.dl)
     return sinr.se_ul(ul, scenario) + sinr.se_dl(dl, scenario)
 
 
@@ -64,22 +73,20 @@ def shared_se_flops(scheme: Scheme, users: int) -> float:
     return flops.inverse_factor_flops(users) + 3 * users**3 + 7 * users**2 + _se_flops(users)
 
 
-class Forecast:
-    """Forecasts for one selection after another, adding up their flops in ``spent``.
+class ExpectedSe:
+    """The expected SE of one selection after another, adding up the flops in ``spent``.
 
-    ``h`` is ``[blocks, F, M, K]``, or lacks the F. A selection holds for all of a block's subbands.
     A shared set's Gram matrix is kept, so the next set pays only for the antennas that differ.
     """
 
     def __init__(self, h: Channel, scheme: Scheme | OwnScheme, scenario: Scenario) -> None:
-        h = h[:, None] if h.ndim == 3 else h
         blocks, self._subbands, antennas, users = h.shape
         self.spent = np.zeros(blocks)
         self._h, self._scheme, self._scenario = h, scheme, scenario
         self._gram = np.zeros((blocks, self._subbands, users, users), complex)
         self._in_gram = np.zeros((blocks, antennas), bool)
 
-    def se(self, blocks: Index, selected: Mask) -> Real:
+    def of(self, blocks: Index, selected: Mask) -> Real:
         """Each user's mean SE over the band, ``[len(blocks), K]``, for ``[len(blocks), M, K]``."""
         if callable(self._scheme):
             return self._by_weighting(blocks, selected)
@@ -109,25 +116,18 @@ class Forecast:
             se = _se(power(v.conj().mT @ h), power(v).sum(axis=-2), s)
         else:
             # The precoder may differ from the combiner, so the downlink has gains of its own.
-            making, (snr_ul, snr_dl) = np.asarray(own_flops).mean(axis=1) + gains, snr_per_gain(s)
-            ul, dl = sinr.uplink(h, v, snr_ul, 1.0), sinr.downlink(h, w, snr_dl, 1.0)
+            making, snr = np.asarray(own_flops).mean(axis=1) + gains, snr_per_gain(s)
+            ul, dl = sinr.uplink(h, v, snr.ul, 1.0), sinr.downlink(h, w, snr.dl, 1.0)
             se = sinr.se_ul(ul.sinr, s) + sinr.se_dl(dl.sinr, s)
         self.spent[blocks] += self._subbands * (making + gains + _se_flops(s.users))
         return np.asarray(se.mean(axis=1))
-
-
-def mean_size(selected: Mask) -> Real:
-    """N, averaged over the users, ``[...]``."""
-    size: Real = selected.sum(axis=(-2, -1)) / selected.shape[-1]
-    return size
 
 
 def _se(cross_power: Real, norms: Real, scenario: Scenario) -> Real:
     """From ``|v_kᴴ ĥ_i|²``, ``[..., K, K]``, and ``‖v_k‖²``. The downlink sees the transpose."""
     gains = cross_power / np.where(norms > NO_POWER, norms, np.inf)[..., None]
     others = gains * ~np.eye(scenario.users, dtype=bool)
-    interference = others.sum(axis=-1), others.sum(axis=-2)
-    return se_of_gain(gains.diagonal(0, -2, -1), scenario, interference)
+    return se_of_gain(gains.diagonal(0, -2, -1), scenario, others.sum(axis=-1), others.sum(axis=-2))
 
 
 def _se_flops(users: int) -> float:
