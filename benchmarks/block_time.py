@@ -1,4 +1,4 @@
-"""The controller's time for a block, against the air time of that block's frames at 4 MS/s.
+"""The controller's time for a block, against the air time of that block's frames.
 
 The controller's time is all but the radios' own calls, in which the simulator does the air's work.
 """
@@ -13,7 +13,8 @@ from testbed.radio.simulated import simulated_radios
 from testbed.trial.loop import run_blocks
 from testbed.trial.overlay import Overlays
 
-BLOCKS = 100
+BLOCKS = 40
+ROOMS = {"ofdm": "office", "single-carrier": "cable"}
 RADIOS = [{"name": role, "role": role, "board": "fmcomms5"} for role in ("array", "user")]
 
 
@@ -34,14 +35,16 @@ class Timed:
         return self._timed(self._radio.capture, count)
 
     def _timed(self, call, argument):
-        began = time.perf_counter()
+        began = time.process_time()
         result = call(argument)
-        self.spent_s += time.perf_counter() - began
+        self.spent_s += time.process_time() - began
         return result
 
 
-def main():
-    bench = Bench.parse({"radio": RADIOS, "rf": {"sample_rate_hz": 4e6}})
+def measure(kind):
+    bench = Bench.parse(
+        {"radio": RADIOS, "waveform": {"kind": kind}, "sim": {"environment": ROOMS[kind]}}
+    )
     radios = [Timed(radio) for radio in simulated_radios(bench, 0)]
     blocks = run_blocks(bench, radios, Overlays.of(bench), BLOCKS + 1, 0)
     next(blocks)
@@ -49,16 +52,19 @@ def main():
     for _ in range(BLOCKS):
         for radio in radios:
             radio.spent_s = radio.samples = 0
-        began = time.perf_counter()
+        began = time.process_time()
         next(blocks)
-        controller_s.append(time.perf_counter() - began - sum(r.spent_s for r in radios))
+        controller_s.append(time.process_time() - began - sum(r.spent_s for r in radios))
         air_s.append(sum(radio.samples for radio in radios) / bench.sample_rate_hz)
     controller, air = statistics.median(controller_s), statistics.median(air_s)
-    print(f"M = 100, K = 4, HRNP, ZF, N = 6; medians of {BLOCKS} blocks, one thread")
-    print(f"controller {controller * 1e3:.1f} ms, air {air * 1e3:.1f} ms")
-    print(f"ratio {controller / air:.2f}× (target: at most 2×)")
+    print(
+        f"{kind} at {bench.sample_rate_hz / 1e6:g} MS/s: controller {controller * 1e3:.1f} ms, "
+        f"air {air * 1e3:.1f} ms, ratio {controller / air:.2f}× (target: at most 2×)"
+    )
 
 
 if __name__ == "__main__":
+    print(f"M = 100, K = 4, HRNP, ZF, N = 6; medians of {BLOCKS} blocks, one thread")
     with threadpool_limits(1):
-        main()
+        for kind in ROOMS:
+            measure(kind)

@@ -17,6 +17,7 @@ MAX_EXHAUSTIVE_SETS = 200_000
 """The sets that ``exhaustive`` tries per size, up to 10 users. Beyond, it falls as 1/K²."""
 MAX_VARIANTS = 1_024
 """Combinations of scheme, selector and N in one bench run."""
+MAX_FFT_SIZE = 2_048
 MAX_FRAME_SAMPLES = 262_144
 """One transmit buffer. A longer block is sent as several frames."""
 MAX_BLOCK_SAMPLES = 2**27

@@ -77,6 +77,10 @@ class Table(BaseModel):
         given = {key: getattr(self, key) for key in self.model_fields_set}
         return self.parse(given | changes)
 
+    def default_to(self, values: Mapping[str, Any]) -> None:
+        """For a validator: defaults that follow from other keys. They do not count as stated."""
+        vars(self).update({k: v for k, v in values.items() if k not in self.model_fields_set})
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:

@@ -1,14 +1,18 @@
 """The bench's tables on how a block is sent and checked."""
 
-from typing import Annotated, Any, Literal
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
-from testbed.schema import AnyCase, Count, Decibels, FilePath, Seconds, Table
+from testbed.errors import InputError
+from testbed.limits import MAX_FFT_SIZE
+from testbed.schema import AnyCase, Count, Decibels, FilePath, Number, Seconds, Table
 from testbed.units import DECIBELS, parse_quantity
 
 Modulation = Literal["qpsk", "16qam", "64qam"]
 _NoHyphen = BeforeValidator(lambda v: v.replace("-", "") if isinstance(v, str) else v)
+_Hyphenated = BeforeValidator(lambda v: re.sub("[ _]", "-", v.strip()) if isinstance(v, str) else v)
 
 
 def _gain_or_file(value: Any) -> Any:
@@ -39,24 +43,77 @@ class Overlay(Table):
 class Waveform(Table):
     """The symbols of a block."""
 
+    kind: Annotated[Literal["single-carrier", "ofdm"], AnyCase, _Hyphenated] = Field(
+        "single-carrier", description="`ofdm`, or `single-carrier`, which needs a flat channel"
+    )
     modulation: Annotated[Modulation, AnyCase, _NoHyphen] = Field(
         "qpsk", description="`qpsk`, `16qam` or `64qam`"
     )
-    uplink_symbols: Count = Field(64, ge=16, le=8192, description="Data symbols per antenna")
-    downlink_symbols: Count = Field(256, ge=16, le=8192, description="Data symbols per user")
-    sounding_factor: Count = Field(
-        8, ge=2, le=64, description="The sounding is this many times as long as the pilots"
+    uplink_symbols: Count = Field(
+        64, ge=16, le=8192, description="Data symbols per antenna: 64, or with OFDM 16 a subcarrier"
     )
+    downlink_symbols: Count = Field(
+        256, ge=16, le=8192, description="Data symbols per user: 256, or with OFDM 64 a subcarrier"
+    )
+    sounding_factor: Count = Field(
+        8, ge=2, le=64, description="More sounding makes the modeled figures less noisy"
+    )
+    uplink_airtime: Number = Field(
+        1.0, ge=1, le=64, description="OFDM: uplink slots per antenna, 1.5; more raises the SNR"
+    )
+    fft_size: Count = Field(64, ge=32, le=MAX_FFT_SIZE, description="OFDM: a power of two")
+    cyclic_prefix: Count = Field(
+        16, ge=4, description="OFDM: samples that echoes may last; a quarter of `fft_size`"
+    )
+    subcarriers: Count = Field(
+        52, ge=16, description="OFDM: those used, about an empty one at DC; 13/16 of `fft_size`"
+    )
+
+    @property
+    def wideband(self) -> bool:
+        return self.kind == "ofdm"
+
+    @model_validator(mode="after")
+    def _suits_its_kind(self) -> Self:
+        if not self.wideband:
+            shape = ("uplink_airtime", "fft_size", "cyclic_prefix", "subcarriers")
+            for key in (k for k in shape if getattr(self, k) != Waveform.model_fields[k].default):
+                raise InputError(f"{key} has no effect on a single carrier.", 'Set kind = "ofdm".')
+            return self
+        size = self.fft_size
+        usual = {"uplink_symbols": 16, "downlink_symbols": 64, "uplink_airtime": 1.5}
+        self.default_to(usual | {"cyclic_prefix": size // 4, "subcarriers": size * 13 // 16})
+        if size.bit_count() != 1:
+            raise InputError(f"fft_size = {size} is not a power of two.", "Use 64, 128, 256, ...")
+        if self.cyclic_prefix > size // 2:
+            raise InputError(
+                f"cyclic_prefix = {self.cyclic_prefix} is more than half of fft_size = {size}.",
+                "Raise fft_size with it.",
+            )
+        if self.subcarriers % 2 or self.subcarriers > size * 7 // 8:
+            raise InputError(
+                f"subcarriers = {self.subcarriers} do not fit evenly about DC and inside the "
+                f"radios' filters, with fft_size = {size}.",
+                f"Use an even number up to {size * 7 // 8}.",
+            )
+        return self
 
 
 class Checks(Table):
     """Reciprocity calibration, and when a block or a calibration is void."""
 
+    downlink_csi: Annotated[Literal["reciprocity", "feedback"], AnyCase] = Field(
+        "reciprocity", description="`reciprocity`, or `feedback` for separate TX and RX antennas"
+    )
     enabled: bool = Field(True, description="Off, the precoders ignore the chains' mismatch")
     max_residual_db: Decibels = Field(
         -25.0, lt=0, description="Recalibrate when the downlink departs this far from prediction"
     )
-    max_motion_db: Decibels = Field(
-        -25.0, lt=0, description="Flag a block over which the channel changed by this much"
+    max_motion_db: Decibels | None = Field(
+        None, lt=0, description="Flag a block over which the channel changed by this much"
     )
     max_age_s: Seconds | None = Field(None, gt=0, description="Also recalibrate this often")
+
+    @property
+    def by_reciprocity(self) -> bool:
+        return self.downlink_csi == "reciprocity"

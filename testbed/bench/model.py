@@ -20,6 +20,8 @@ from testbed.scenario import Scenario
 from testbed.schema import Table
 from testbed.textfile import read_toml
 
+_OFDM_RATE_HZ = 20e6
+
 
 class Bench(Table):
     """The radios, and the experiment to run on them. Only the radios lack a default."""
@@ -38,11 +40,13 @@ class Bench(Table):
 
     @property
     def sample_rate_hz(self) -> float:
-        return self.rf.sample_rate_hz or default_sample_rate_hz([r.hardware for r in self.radio])
+        usual_hz = default_sample_rate_hz([radio.hardware for radio in self.radio])
+        return self.rf.sample_rate_hz or max(usual_hz, _OFDM_RATE_HZ * self.waveform.wideband)
 
     @property
     def bandwidth_hz(self) -> float:
-        return self.rf.bandwidth_hz or self.sample_rate_hz
+        """OFDM equalizes the filters' slope. A single carrier must stay well clear of it."""
+        return self.rf.bandwidth_hz or self.sample_rate_hz * (1 if self.waveform.wideband else 4)
 
     def radios(self, role: Role) -> tuple[RadioTable, ...]:
         """The radios of one side, in the order that numbers their channels."""
@@ -112,6 +116,22 @@ class Bench(Table):
                     raise InputError(f"two radios have {key} = {value!r}.", "Give each its own.")
         for radio in self.radio:
             radio.hardware.check_tuning(self.rf.carrier_hz, self.sample_rate_hz)
+        return self
+
+    @model_validator(mode="after")
+    def _subbands_fit(self) -> Self:
+        """Unless the scenario says otherwise, each subcarrier is a subband."""
+        stated, most = self.scenario, self.waveform.subcarriers if self.waveform.wideband else 1
+        if "subbands" not in stated.model_fields_set:
+            stated.replace(subbands=most)  # for its checks
+            vars(self)["scenario"] = scenario = stated.model_copy()
+            scenario.default_to({"subbands": most})
+        elif stated.subbands > most:
+            raise InputError(
+                f"scenario.subbands = {stated.subbands} is more than the waveform's "
+                f"{most} subcarrier{'s' * (most > 1)}.",
+                "Lower it, or leave it out." if most > 1 else 'Set waveform.kind = "ofdm".',
+            )
         return self
 
     @model_validator(mode="after")

@@ -51,10 +51,10 @@ class Rf(Table):
 
     carrier_hz: Hertz = Field(2.45e9, gt=0, description="Of uplink and downlink alike")
     sample_rate_hz: SampleRate | None = Field(
-        None, gt=0, description="Four samples a symbol; 4 MS/s, or 30.72 MS/s with an ADRV9009"
+        None, gt=0, description="20 MS/s with OFDM, else 4; 30.72 with an ADRV9009"
     )
     bandwidth_hz: Hertz | None = Field(
-        None, gt=0, description="Of the analogue filters; the sample rate if left out"
+        None, gt=0, description="Of the analogue filters; the rate with OFDM, else 4 times it"
     )
     shared_reference: bool = Field(False, description="All radios run on one reference clock")
     rx_gain_db: Decibels | None = Field(None, description="Set automatically if left out")

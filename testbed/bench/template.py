@@ -1,5 +1,6 @@
 """The commented bench file that ``xlmimo init`` writes, made from the tables' own descriptions."""
 
+import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from testbed.bench.model import Bench
 from testbed.errors import InputError
 from testbed.schema import Table
 
-_SET = ("antennas", "users", "scheme", "selector", "n", "carrier_hz", "impairments")
+_SET = ("antennas", "users", "scheme", "selector", "n", "kind", "carrier_hz", "environment")
 """The keys that most people change. The others are written as comments."""
 
 _HEAD = """\
@@ -36,9 +37,9 @@ board = "fmcomms5"
 
 
 def bench_template() -> str:
-    """The paper's scenario on two FMComms5 boards."""
-    tables = {name: field.default for name, field in Bench.model_fields.items()}
-    sections = ["".join(_lines(name, t)) for name, t in tables.items() if isinstance(t, Table)]
+    """The paper's scenario as OFDM on two FMComms5 boards."""
+    bench = Bench.parse(tomllib.loads(_RADIOS) | {"waveform": {"kind": "ofdm"}})
+    sections = ["".join(_lines(name, table)) for name, table in bench if isinstance(table, Table)]
     return "\n".join([_HEAD, _RADIOS.format(boards=", ".join(board_profiles())), *sections])
 
 

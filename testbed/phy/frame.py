@@ -1,4 +1,4 @@
-"""The frame that a radio repeats on air.
+"""The single-carrier frame that a radio repeats on air.
 
     | preamble | silence | beacon | run | beacon | run | ... | beacon | padding |
 
@@ -9,6 +9,7 @@ physical channel and tracks its phase. The payload is cut into the runs between 
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Self
 
 import numpy as np
 import scipy.fft
@@ -46,7 +47,7 @@ class Layout:
     payload_symbols: int = 0
 
     @classmethod
-    def carrying(cls, channels: int, payload_symbols: int) -> "Layout":
+    def carrying(cls, channels: int, payload_symbols: int) -> Self:
         return cls(channels, -(-payload_symbols // RUN_SYMBOLS) + 1, payload_symbols)
 
     @staticmethod

@@ -1,37 +1,19 @@
-"""From a capture to a frame's payload, the physical channel and the noise."""
-
-from dataclasses import dataclass
+"""From a capture to a single-carrier frame's payload, the physical channel and the noise."""
 
 import numpy as np
 
 from testbed.arrays import Complex, Real, power
 from testbed.phy.frame import PREAMBLE, SILENCE, Layout, beacon
+from testbed.phy.modem import MAX_OFFSET, Reception
 from testbed.phy.pulse import CENTRE, SAMPLES_PER_SYMBOL, demodulate
 from testbed.phy.sync import Lock
 
-MAX_OFFSET = 0.075
-"""Past this the signal meets DC on one side, or the radio's filter on the other."""
+__all__ = ["MAX_OFFSET", "Reception", "receive"]
+
 _MAX_TIMING_DRIFT = 1e-3
 """Samples, over a frame. It leaves about −70 dB of intersymbol interference."""
 _TORN = 0.03
 """The share of a beacon's power that may go unexplained, beyond noise."""
-
-
-@dataclass(frozen=True)
-class Reception:
-    """One frame as one radio heard it, with the oscillators' drift taken out."""
-
-    payload: Complex
-    """``[receiving channel, n]``"""
-    response: Complex
-    """``[receiving channel, sending channel]``, the mean over the beacons."""
-    noise: Real
-    """The power in a silent symbol, per receiving channel."""
-    response_variance: float
-    """What that noise leaves in an entry of ``response``."""
-    offset: float
-    torn: bool
-    """Some beacon was not where it belonged: samples were lost, or a burst hit it."""
 
 
 def receive(samples: Complex, layout: Layout, lock: Lock, carrier_over_rate: float) -> Reception:

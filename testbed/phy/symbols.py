@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import digamma
 
 from testbed.arrays import Complex, Real, power
 
@@ -54,6 +55,18 @@ def measure_quality(received: Complex, sent: Complex, modulation: str) -> Qualit
         symbol_error_rate=wrong.mean(axis=-1),
         equalized=equalized,
     )
+
+
+def logarithm_bias(symbols: int) -> float:
+    """The factor by which the geometric mean of `Quality.sinr` exceeds the true SINR.
+
+    The error's power is estimated with ``symbols − 1`` degrees of freedom. Its mean is right, but
+    that of its logarithm is low, and SE follows the logarithm.
+
+    >>> round(logarithm_bias(16), 3)
+    1.034
+    """
+    return (symbols - 1) / math.exp(digamma(symbols - 1))
 
 
 def _half_spacing(levels: int) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
-_DTYPES = ("<c8", "<c16", "|b1")
+_DTYPES = ("<c8", "<c16", "<f8", "|b1")
 
 
 class Stored(BaseModel):
@@ -54,9 +54,11 @@ def _pack(value: Any) -> Any:
 _AsPython = BeforeValidator(lambda v: v.tolist() if isinstance(v, np.ndarray | np.generic) else v)
 
 Packed = Annotated[_Packed, BeforeValidator(_pack)]
-"""A complex or boolean array, as its bytes in row-major order."""
+"""An array, as its bytes in row-major order."""
 Vector = Annotated[list[float], _AsPython]
 Matrix = Annotated[list[list[float]], _AsPython]
+PerUser = Annotated[list[float] | list[list[float]], _AsPython]
+"""``[K]``, or with OFDM ``[F, K]``."""
 Scalar = Annotated[float, _AsPython, AfterValidator(np.float64)]
 Whole = Annotated[int, _AsPython]
 Flag = Annotated[bool, _AsPython]

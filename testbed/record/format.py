@@ -1,22 +1,24 @@
-"""Version 1 of the format: every key that is stored.
+"""Version 2 of the format: every key that is stored.
 
 These classes are the format, and do not follow the run's own values. Changing the meaning of a key
 here, or the waveform that the samples hold, takes a new `VERSION` and a way to read the old one.
+
+Version 1 lacks the keys that have defaults here, and has one rung fewer in each ladder.
 """
 
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from testbed.mimo.metrics import Metrics
 from testbed.radio.protocol import Identity, Settings
-from testbed.record.fields import Flag, Matrix, Packed, Scalar, Stored, Vector, Whole
+from testbed.record.fields import Flag, Matrix, Packed, PerUser, Scalar, Stored, Vector, Whole
 from testbed.study.rows import Row
 from testbed.trial.calibration import Calibration, Conditions
 from testbed.trial.results import BlockResult, Errors, Health, MeterInfo, Outcome
 
 FORMAT = "xlmimo recording"
-VERSION = 1
+VERSION = 2
 
 Datatype = Literal["ci16", "cf32"]
 
@@ -61,6 +63,10 @@ class StoredReference(Stored):
     power_ci95: float
     ee_bit_per_j: float
     ee_ci95: float
+    subbands: Whole = 1
+    select_per: Literal["band", "subband"] = "band"
+    power_control: Literal["equal", "max-min"] = "equal"
+    outage: float | None = None
 
 
 class StoredHeader(Stored):
@@ -112,18 +118,20 @@ class StoredCalibration(Stored):
     made_s: float
     residual_db: float
     conditions: dict[str, StoredConditions]
-    user_gain: Vector
+    user_gain: Packed | Vector
     noise_ul: Vector
     noise_dl: Vector
     coefficients: Packed
     uplink: Packed
     downlink: Packed
+    shifts_hz: dict[str, float] = Field(default_factory=dict)
+    echo_db: float | None = None
 
 
 class StoredMetrics(Stored):
     kind = Metrics
-    sinr_ul: Vector
-    sinr_dl: Vector
+    sinr_ul: PerUser
+    sinr_dl: PerUser
     se_ul: Scalar
     se_dl: Scalar
     se_weakest: Scalar
@@ -136,8 +144,8 @@ class StoredMetrics(Stored):
 
 class StoredErrors(Stored):
     kind = Errors
-    evm: Vector
-    symbol_error_rate: Vector
+    evm: PerUser
+    symbol_error_rate: PerUser
     constellation: Packed
 
 
@@ -149,6 +157,14 @@ class StoredOutcome(Stored):
     errors_ul: StoredErrors
     errors_dl: StoredErrors | None
     selected: Packed
+    turnaround_s: float | None = None
+    motion_db: float | None = None
+
+    @field_validator("ladder")
+    @classmethod
+    def _with_ageing(cls, ladder: list[list[float]]) -> list[list[float]]:
+        """Version 1 flagged a block that moved, and so booked nothing to ageing."""
+        return [rungs[:3] + rungs[2:] if len(rungs) == 5 else rungs for rungs in ladder]
 
 
 class StoredHealth(Stored):
@@ -174,6 +190,7 @@ class StoredResult(Stored):
     metered_w: float | None
     health: dict[str, StoredHealth]
     outcomes: tuple[StoredOutcome, ...]
+    response: Packed | None = None
 
 
 class StoredPlan(Stored):
@@ -195,6 +212,7 @@ class StoredShot(Stored):
     """By channel."""
     clipped: Flag
     overflow: Flag | None
+    time_s: float | None = None
 
 
 class StoredBlock(Stored):

@@ -9,7 +9,6 @@ from testbed.bench import Bench
 from testbed.mimo.processing import Processing
 from testbed.record.rehear import SentAs
 from testbed.record.stored_bench import AbsentSelector
-from testbed.study.reference import reference
 from testbed.study.rows import Row
 from testbed.trial.overlay import Overlays
 from testbed.trial.results import Header
@@ -53,8 +52,7 @@ def _is_passed_again(variant: Processing) -> bool:
 def _new_rows(recorded: Header, variants: Sequence[Processing], can_draw: bool) -> list[Row]:
     scenario = recorded.bench.scenario
     if can_draw:
-        channels = Overlays.of(recorded.bench).channels
-        return reference(scenario, variants, seed=recorded.seed, channels=channels)
+        return Overlays.of(recorded.bench).reference(variants, recorded.seed)
     unknown: dict[str, Any] = {key.name: math.nan for key in fields(Figures)}
     return [
         replace(

@@ -1,11 +1,13 @@
 """Recorded blocks through the receive code again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
+from testbed.arrays import Channel, Mask
 from testbed.bench import Bench
 from testbed.errors import InputError
 from testbed.mimo import flops
@@ -52,7 +54,7 @@ class Rehearing:
     """Measures kept blocks from their samples, under the run's variants or others."""
 
     def __init__(self, recorded: Bench, variants: Sequence[Processing], sent_as: SentAs) -> None:
-        self._bench, self._wiring = recorded, Wiring.of(recorded)
+        self._bench = recorded
         # Each downlink tells the receiver where to look for the next. To give the run's numbers to
         # the last digit, those sent before a wanted one are heard too, in the run's order.
         sent = max((number + 1 for number in sent_as if number is not None), default=0)
@@ -71,7 +73,10 @@ class Rehearing:
             return replace(
                 block.result, status="flagged", outcomes=(), reason=fault.reason, detail=fault.cause
             )
-        return replace(block.result, outcomes=tuple(outcomes[place] for place in self._places))
+        outcomes = tuple(outcomes[place] for place in self._places)
+        if block.result.outcomes[0].motion_db is None:
+            outcomes = tuple(map(_as_version_1, outcomes))
+        return replace(block.result, outcomes=outcomes)
 
     def _outcomes(self, block: Block) -> tuple[Outcome, ...]:
         """A downlink counts only if the same antennas are chosen: a function may have changed."""
@@ -89,15 +94,27 @@ class Rehearing:
         return outcomes if really_sent == heard else self._measure(block, really_sent)
 
     def _measure(self, block: Block, sent_as: SentAs) -> tuple[Outcome, ...]:
-        plan, air = block.plan, RecordedAir(block.shots)
         variants = [
             _as_stored(variant, block.result.outcomes[number], self._bench.scenario)
             if isinstance(variant.selector, AbsentSelector)
             else variant
             for number, variant in enumerate(self._variants)
         ]
-        links = Links(self._bench, self._wiring, air, plan.frame_samples, deepcopy(plan.offsets_hz))
-        return measure_block(links, plan, variants, sent_as)
+        return measure_block(recorded_links(self._bench, block), block.plan, variants, sent_as)
+
+
+def recorded_links(bench: Bench, block: Block) -> Links:
+    """The links as they were when that block began, over its stored captures."""
+    plan, air = block.plan, RecordedAir(block.shots)
+    offsets_hz, shifts_hz = deepcopy(plan.offsets_hz), plan.calibration.shifts_hz
+    return Links(bench, Wiring.of(bench), air, plan.frame_samples, offsets_hz, shifts_hz=shifts_hz)
+
+
+def _as_version_1(outcome: Outcome) -> Outcome:
+    """It did not measure motion, and its gap must stay as it was."""
+    ladder = outcome.ladder.copy()
+    ladder[:, 3] = np.where(np.isnan(ladder[:, 3]), np.nan, ladder[:, 2])
+    return replace(outcome, ladder=ladder, motion_db=None)
 
 
 def _as_stored(variant: Processing, outcome: Outcome, scenario: Scenario) -> Processing:
@@ -105,7 +122,25 @@ def _as_stored(variant: Processing, outcome: Outcome, scenario: Scenario) -> Pro
     spent = (
         outcome.modeled.gflops * 1e9 / flops.per_second(1, scenario)
         - flops.estimation_flops(scenario)
-        - flops.weighting_flops(scenario, variant.assumed_scheme, mean_size(outcome.selected))
+        - flops.weighting_flops(
+            scenario, variant.assumed_scheme, mean_size(outcome.selected).mean()
+        )
     )
-    choice = outcome.selected, max(round(float(spent), 3), 0.0)
-    return variant.replace(selector=lambda h_est, n: choice, n=scenario.antennas, min_se=0)
+    band = outcome.selected.reshape(-1, scenario.antennas, scenario.users)
+    choices = scenario.subbands if variant.select_per == "subband" else 1
+    firsts = -(-np.arange(choices) * len(band) // choices)
+    each = max(round(float(spent), 3), 0.0) * len(band) / choices
+    selector = _StoredChoices(cycle([(selected, each) for selected in band[firsts]]))
+    return variant.replace(selector=selector, n=scenario.antennas, min_se=0)
+
+
+class _StoredChoices:
+    """A selector that gives one stored answer after another."""
+
+    wideband = True
+
+    def __init__(self, answers: Iterator[tuple[Mask, float]]) -> None:
+        self._answers = answers
+
+    def __call__(self, h_est: Channel, n: int) -> tuple[Mask, float]:
+        return next(self._answers)

@@ -62,6 +62,7 @@ class Datasets:
             crc32=tuple(checksums),
             clipped=capture.clipped,
             overflow=capture.overflow,
+            time_s=capture.time_s,
         )
 
     def read(self, shot: StoredShot, block: int) -> Capture:
@@ -77,7 +78,8 @@ class Datasets:
             parts = np.frombuffer(data, "<i2") * (1 / _FULL_SCALE)
         else:
             parts = np.frombuffer(data, "<f4")
-        return Capture(parts.view(np.complex64).reshape(len(rows), -1), shot.clipped, shot.overflow)
+        samples = parts.view(np.complex64).reshape(len(rows), -1)
+        return Capture(samples, shot.clipped, shot.overflow, shot.time_s)
 
 
 def _as_words(parts: NDArray[np.float32]) -> NDArray[np.int16] | None:

@@ -96,13 +96,13 @@ def _radio(keys: Mapping[str, Any], board_keys: Mapping[str, Any]) -> RadioTable
 
 def _table(model: type[T], stored: Mapping[str, Any]) -> T:
     """Keys at today's default are left unset, since some checks bind only what is stated."""
-    keys = {
-        key: value
-        for key, field in model.model_fields.items()
-        if key in stored and (value := _tuples(stored[key])) != field.default
-    }
+    given = {key: _tuples(stored[key]) for key in model.model_fields if key in stored}
+    keys = {key: value for key, value in given.items() if value != model.model_fields[key].default}
     try:
-        return model.parse(keys)
+        table = model.parse(keys)
+        # A default that follows from other keys must not replace what the run had.
+        moved = {k: v for k, v in given.items() if k not in keys and getattr(table, k) != v}
+        return table.replace(**moved) if moved else table
     except InputError:
         return cast(T, model.model_construct(**keys))
 

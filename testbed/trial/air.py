@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from testbed.arrays import Complex, Mask
-from testbed.phy.frame import Layout, build_frame
+from testbed.phy.modem import Frame
 from testbed.radio.parallel import capture_all
 from testbed.radio.protocol import Capture, Radio
 from testbed.trial.wiring import Station
@@ -21,7 +21,7 @@ class Burst:
     """Unique within a block, such as ``uplink/0/1``: purpose, then numbers."""
     sender: Station
     listeners: tuple[Station, ...]
-    layout: Layout
+    layout: Frame
     payload: Complex | None = None
     on: Mask | None = None
     """The sender's channels that take part, if not all."""
@@ -55,7 +55,7 @@ class LiveAir:
     def exchange(self, burst: Burst) -> list[Capture]:
         sender = self.radios[burst.sender.name]
         unused = self.channels[sender.name] - burst.sender.channels
-        samples = build_frame(burst.layout, burst.payload, burst.on)
+        samples = burst.layout.build(burst.payload, burst.on)
         idle = burst.on is not None and not burst.on.all()
         if burst.on is not None and idle:
             sender.power_chains(np.pad(burst.on, (0, unused)))

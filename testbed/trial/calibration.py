@@ -1,25 +1,35 @@
-"""Reciprocity calibration, from two-way beacons.
+"""Reciprocity calibration from two-way beacons, and the test of whether it still holds.
 
-The air is the same both ways, but the chains and oscillators are not:
-
-    downlink[q, p] = user_gain[q] · uplink[p, q] · coefficients[p] · (a phase per user and radio)
-
-The phase does no harm within one array radio, and is aligned away between radios.
+A room may move between the two directions. So each downlink is held against the uplink as it was
+at that moment, taken from uplinks just before and after it, and a moving room gets more rounds.
 """
 
+import logging
+import math
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import count, islice
 
 import numpy as np
 
-from testbed.arrays import Complex, Real, power
-from testbed.phy.receiver import Reception
+from testbed.arrays import Complex, Real, from_db, power, to_db
+from testbed.phy.alignment import aligned, misfit_db
 from testbed.radio.protocol import Radio, Settings
-from testbed.trial.links import Links, link_name, misfit_db
+from testbed.trial.echoes import echo_interference_db
+from testbed.trial.faults import SignalError
+from testbed.trial.links import PROBE_BEACONS, Links
+from testbed.trial.reciprocity import Chains, fit_reciprocity, level_only
+from testbed.trial.sounding import Sounding
 from testbed.trial.wiring import Station
 
 _BEACONS = 64
+_STILL_DB = -30.0
+"""Less motion than this within a round leaves far less in the uplink between its two ends."""
+_MOVING_ROUNDS, _RECHECK_ROUNDS = 12, 8
+_ECHO_MARGIN_DB = 6.0
+"""Where the waveform cannot equalize the echoes, the two directions differ by about as much."""
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -40,9 +50,9 @@ class Calibration:
     """What the two-way beacons showed, and under which conditions."""
 
     coefficients: Complex
-    """``[P]``: transmit over receive chain, in phase against each radio's first channel."""
-    user_gain: Real
-    """``[Q]``"""
+    """``[..., P]``: transmit over receive chain, in phase against one channel of each radio."""
+    user_gain: Complex | Real
+    """``[..., Q]``"""
     residual_db: float
     """The part of the measured downlink that the fit leaves unexplained."""
     uplink: Complex
@@ -52,78 +62,169 @@ class Calibration:
     conditions: dict[str, Conditions]
     made_s: float
     """Unix time."""
+    shifts_hz: dict[str, float] = field(default_factory=dict)
+    """As `Links` takes them."""
+    echo_db: float | None = None
+    """The interference between symbols that the echoes leave with this waveform."""
 
     def expected_downlink(self, uplink: Complex) -> Complex:
-        """The ``[Q, P]`` response that goes with an uplink's ``[P, Q]``."""
-        expected: Complex = self.user_gain[:, None] * uplink.T * self.coefficients
-        return expected
+        """The ``[..., Q, P]`` response that goes with an uplink's ``[..., P, Q]``."""
+        return Chains(self.coefficients, self.user_gain).expected_downlink(uplink)
+
+    def tolerance_db(self, links: Links) -> float:
+        """How far a downlink may be from its prediction in a still room."""
+        echoes_db = -math.inf if self.echo_db is None else self.echo_db + _ECHO_MARGIN_DB
+        return max(links.bench.calibration.max_residual_db, echoes_db)
 
     def voided_by(self, radios: Mapping[str, Radio]) -> list[str]:
         """The radios that are no longer as they were: replaced, restarted, retuned or regained."""
         return [name for name, was in self.conditions.items() if Conditions.of(radios[name]) != was]
 
 
+@dataclass(frozen=True)
+class Round:
+    """Both directions between some array radios and all users, as of the same moments."""
+
+    uplink: Complex
+    downlink: Complex
+    variance: float
+    motion_db: float
+    """From the uplink before to the uplink after."""
+
+
 def calibrate(links: Links, radios: Mapping[str, Radio]) -> Calibration:
-    """Measure uplink, downlink and uplink again, and fit the chains if the channel held still."""
-    wiring = links.wiring
-    up = [links.probe("calibration", station, _BEACONS) for station in wiring.user]
-    down = [links.probe("calibration", station, _BEACONS) for station in wiring.array]
-    for sender, before in zip(wiring.user, up, strict=True):
-        again = links.probe("calibration", sender)
-        for listener, now, was in zip(wiring.array, again, before, strict=True):
-            links.require_still(now, was, link_name(sender, listener))
-
-    (uplink, noise_ul), (downlink, noise_dl) = _assemble(up), _assemble(down)
-    if links.bench.calibration.enabled:
-        coefficients, user_gain = fit_reciprocity(uplink, downlink, wiring.array)
-    else:
-        coefficients = np.ones(wiring.array_channels, complex)
-        user_gain = np.sqrt(power(downlink).sum(axis=1) / power(uplink).sum(axis=0))
-    expected = user_gain[:, None] * uplink.T * coefficients
-    return Calibration(
-        coefficients=coefficients,
-        user_gain=user_gain,
-        residual_db=max(
-            misfit_db(downlink[:, s.span], expected[:, s.span], 0) for s in wiring.array
-        ),
-        uplink=uplink,
-        downlink=downlink,
-        noise_ul=noise_ul,
-        noise_dl=noise_dl,
-        conditions={
-            station.name: Conditions.of(radios[station.name]) for station in wiring.stations
-        },
+    """Fit the chains. Raises `SignalError` if the channel allows no fit."""
+    wiring, checks = links.wiring, links.bench.calibration
+    up, down = (Sounding.of(links, f"calibration/{way}", side) for way, side in wiring.senders)
+    echo_db = echo_interference_db(links, up, down)
+    links.shifts_hz = shifts_hz = _shifts_hz(links)
+    rounds = _enough_rounds(links) if checks.by_reciprocity else []
+    chains = level_only(up.response, down.response)
+    if rounds and checks.enabled:
+        uplinks = np.concatenate([r.uplink for r in rounds], axis=-1)
+        downlinks = np.concatenate([r.downlink for r in rounds], axis=-2)
+        chains = fit_reciprocity(uplinks, downlinks, wiring.array, len(rounds))
+    calibration = Calibration(
+        *chains,
+        residual_db=_residual_db(links, chains, rounds, allow_for_noise=False),
+        uplink=up.response,
+        downlink=down.response,
+        noise_ul=up.noise,
+        noise_dl=down.noise,
+        conditions={s.name: Conditions.of(radios[s.name]) for s in wiring.stations},
         made_s=time.time(),
+        shifts_hz=shifts_hz,
+        echo_db=echo_db,
     )
+    _log.info("calibrated in %d rounds: residual %.0f dB", len(rounds), calibration.residual_db)
+    if rounds and checks.enabled:
+        _require_reciprocal(links, calibration, chains, rounds)
+    return calibration
 
 
-def fit_reciprocity(
-    uplink: Complex, downlink: Complex, array: tuple[Station, ...]
-) -> tuple[Complex, Real]:
-    """Least-squares ``coefficients``, of unit mean power, and ``user_gain``."""
-    fits = [_fit_one_radio(uplink[s.span].T, downlink[:, s.span]) for s in array]
-    # Each radio's fit is free to trade scale between the two. One gain a user settles it.
-    log_gain = np.log([abs(per_user) for _, per_user in fits])
-    user_gain = np.exp(log_gain.mean(axis=0))
-    radio_gain = np.exp((log_gain - log_gain.mean(axis=0)).mean(axis=1))
-    coefficients = np.concatenate([c * gain for (c, _), gain in zip(fits, radio_gain, strict=True)])
-    scale = np.sqrt(power(coefficients).mean())
-    return coefficients / scale, user_gain * scale
+def drifted(links: Links, calibration: Calibration, radio: Station) -> bool:
+    """Whether that array radio's chains have changed, in a room that moves too.
+
+    Drift is the same for every user, subcarrier and round. Motion is not, and averages out.
+    """
+    tolerance = from_db(calibration.tolerance_db(links))
+    chains = Chains(calibration.coefficients[..., radio.span], calibration.user_gain)
+    crosses, energies, scatters = [], [], []
+    for one in islice(_rounds(links, f"recheck/{radio.name}", (radio,)), _RECHECK_ROUNDS):
+        expected = chains.expected_downlink(one.uplink)
+        heard = aligned(one.downlink, expected).reshape(-1, radio.channels)
+        expected = expected.reshape(heard.shape)
+        crosses.append((heard * expected.conj()).sum(axis=0))
+        energies.append(power(expected).sum(axis=0))
+        left = power(heard - expected * crosses[-1] / energies[-1]).sum() / energies[-1].sum()
+        scatters.append(max(left, from_db(calibration.residual_db)))
+        cross, energy, scatter = np.sum(crosses, 0), np.sum(energies, 0), np.mean(scatters)
+        drift = (power(cross - energy) / energy).sum() / energy.sum()
+        if drift < tolerance + scatter / (4 * len(scatters)):
+            return False
+    return bool(drift > tolerance + 2 * scatter / _RECHECK_ROUNDS + scatter**2)
 
 
-def _fit_one_radio(up: Complex, down: Complex) -> tuple[Complex, Complex]:
-    """``down[q, p] ≈ per_user[q] · up[q, p] · per_channel[p]``, by alternating least squares."""
-    cross, energy = down * up.conj(), power(up)
-    best = energy.min(axis=1).argmax()
-    per_channel = cross[best] / energy[best]
-    for _ in range(20):
-        per_user = cross @ per_channel.conj() / (energy @ power(per_channel))
-        per_channel = per_user.conj() @ cross / (power(per_user) @ energy)
-    return per_channel / per_channel[0], per_user * per_channel[0]
+def _shifts_hz(links: Links) -> dict[str, float]:
+    """Put every radio on the first user radio's carrier.
+
+    At 50 ppm, a subcarrier would otherwise meet another part of the room's response in each
+    direction, which no calibration of chains could undo.
+    """
+    if not links.modem.band:
+        return {}
+    offsets_hz, array, user = links.offsets_hz, links.wiring.array, links.wiring.user
+    via, common = array[0].name, user[0].name
+    shifts_hz = {s.name: -offsets_hz[s.name][common] for s in array}
+    return shifts_hz | {s.name: offsets_hz[common][via] - offsets_hz[s.name][via] for s in user}
 
 
-def _assemble(heard: list[list[Reception]]) -> tuple[Complex, Real]:
-    """One response and one noise vector, from receptions listed by sender and then by listener."""
-    response = np.hstack([np.vstack([r.response for r in listeners]) for listeners in heard])
-    noise = np.mean([np.concatenate([r.noise for r in listeners]) for listeners in heard], axis=0)
-    return response, noise
+def _enough_rounds(links: Links) -> list[Round]:
+    """One of long frames if the room is still, else many of short ones, which follow closely."""
+    array = links.wiring.array
+    first = next(_rounds(links, "calibration/long", array, _BEACONS))
+    if first.motion_db < _STILL_DB:
+        return [first]
+    return list(islice(_rounds(links, "calibration/short", array), _MOVING_ROUNDS))
+
+
+def _rounds(
+    links: Links, key: str, array: tuple[Station, ...], beacons: int = PROBE_BEACONS
+) -> Iterator[Round]:
+    """An uplink, and then for ever each radio's downlink with another uplink after it."""
+    users, numbers = links.wiring.user, count()
+    before = Sounding.of(links, f"{key}/{next(numbers)}", users, beacons)
+    while True:
+        parts = []
+        for radio in array:
+            down = Sounding.of(links, f"{key}/{next(numbers)}", (radio,), beacons)
+            after = Sounding.of(links, f"{key}/{next(numbers)}", users, beacons)
+            between = before.response + _share_of_time(links, before, down, after) * (
+                after.change_since(before)
+            )
+            variance, motion_db = down.variance + after.variance, after.motion_db(before)
+            parts.append(Round(between[..., radio.span, :], down.response, variance, motion_db))
+            before = after
+        yield Round(
+            np.concatenate([part.uplink for part in parts], axis=-2),
+            np.concatenate([part.downlink for part in parts], axis=-1),
+            max(part.variance for part in parts),
+            max(part.motion_db for part in parts),
+        )
+
+
+def _share_of_time(links: Links, before: Sounding, down: Sounding, after: Sounding) -> Real:
+    """For each user channel, how far the downlink lay from its uplink before to its one after."""
+    shares, down_s = [], down.heard[0][0].time_s
+    for (first, *_), (last, *_) in zip(before.heard, after.heard, strict=True):
+        if down_s is None or first.time_s is None or last.time_s in (None, first.time_s):
+            shares.append(0.5)
+        elif last.time_s is not None:
+            shares.append((down_s - first.time_s) / (last.time_s - first.time_s))
+    return np.repeat(shares, [station.channels for station in links.wiring.user])
+
+
+def _residual_db(
+    links: Links, chains: Chains, rounds: list[Round], *, allow_for_noise: bool
+) -> float:
+    """Of the worst array radio. Without rounds nothing was predicted."""
+    if not rounds:
+        return -math.inf
+    expected = np.concatenate([chains.expected_downlink(r.uplink) for r in rounds], axis=-2)
+    heard = np.concatenate([r.downlink for r in rounds], axis=-2)
+    variance = allow_for_noise * rounds[0].variance
+    spans = [station.span for station in links.wiring.array]
+    return max(misfit_db(heard[..., span], expected[..., span], variance) for span in spans)
+
+
+def _require_reciprocal(
+    links: Links, calibration: Calibration, chains: Chains, rounds: list[Round]
+) -> None:
+    residual_db = _residual_db(links, chains, rounds, allow_for_noise=True)
+    motion_db = to_db(float(np.mean([from_db(r.motion_db) for r in rounds])))
+    if residual_db > max(calibration.tolerance_db(links), motion_db + 3):
+        raise SignalError(
+            "not reciprocal",
+            f"whatever the chains, the downlink differs from the uplink by {residual_db:.0f} dB, "
+            "which is more than calibration.max_residual_db and the room's motion allow",
+        )

@@ -1,41 +1,36 @@
 """Automatic level setting: the radios' gains once, and the digital amplitude in every block.
 
-The aim is the scenario's SNR, or as near to it as the converters allow.
+The aim is the scenario's SNR, or as near to it as the converters allow. A receiver's noise does
+not fall in step with its gain, so the noise is measured over the whole range, and the gain is
+chosen by the SNR that it will give.
 """
 
+import logging
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
+import scipy.fft
 
 from testbed.arrays import Complex, Real, from_db, power, to_db
 from testbed.errors import InputError
-from testbed.phy.frame import FULL_SCALE
-from testbed.phy.pulse import CREST, REACH, SAMPLES_PER_SYMBOL, demodulate
+from testbed.phy.modem import Modem, Reception
 from testbed.radio.protocol import Radio, Settings
 from testbed.scenario import Scenario
 from testbed.trial.faults import SignalError
-from testbed.trial.links import Links
+from testbed.trial.links import Links, change_db
 from testbed.trial.wiring import Station
 
 NOISE_FLOOR_DBFS = -68.0
-"""Where thermal noise should sit: 6 dB above a 12-bit converter's own, which then adds 1 dB."""
-_STRONGEST_LINK = 0.8
-"""The receiver's level over the transmitter's, each against its own full scale."""
-_RECEIVER_LIMIT = 0.9 / CREST
+"""Noise below this buys nothing: it is 6 dB above a 12-bit converter's own."""
+_STRONGEST_BEACON = 0.85
+"""Of the level at which a receiver would clip."""
 _RAMP_START_DB, _RAMP_STEP_DB = 30, 10
-_NOISE_SYMBOLS = 1024
-
-
-def set_levels(links: Links, radios: Mapping[str, Radio], overlay_peak: float) -> None:
-    """Set each receive gain from the noise, then each transmit gain from what is heard of it."""
-    rf, wiring = links.bench.rf, links.wiring
-    settings = {
-        s.name: _set_receive_gain(radios[s.name], s, rf.rx_gain_db) for s in wiring.stations
-    }
-    for station in wiring.stations:
-        snr = snr_per_gain(links.bench.scenario, uplink=station in wiring.user) * overlay_peak**2
-        _set_transmit_gain(links, radios[station.name], station, settings[station.name], snr)
+_NOISE_GAINS, _NOISE_SAMPLES = 9, 4096
+_AS_GOOD_DB = 0.5
+_MOVING_DB, _MOVING_PROBES, _MOVING_HEADROOM_DB = -25.0, 8, 3.0
+_log = logging.getLogger(__name__)
 
 
 def snr_per_gain(scenario: Scenario, *, uplink: bool) -> float:
@@ -50,62 +45,183 @@ def matched_amplitude(snr: float, response: Complex, noise: Real) -> float:
     return math.sqrt(snr * noise.mean() / power(response).mean())
 
 
-def safe_amplitude(slots: Complex, response: Complex) -> float:
-    """The most that ``[channels, slots, n]`` can be scaled by with no converter clipping.
+def safe_amplitudes(modem: Modem, loudness: Real, response: Complex) -> Real:
+    """The most that each slot of ``[channels, slots]`` can be scaled by with no clipping.
 
     ``response`` is from those channels to every channel that listens.
     """
-    peaks = abs(slots).max(axis=2) + np.finfo(np.float32).tiny
-    return float(min(FULL_SCALE / peaks.max(), _RECEIVER_LIMIT / (abs(response) @ peaks).max()))
+    loudness = loudness.astype(float) + np.finfo(np.float32).tiny
+    heard = np.sqrt(link_gains(response)) @ loudness
+    most: Real = np.minimum(modem.full_scale / loudness.max(0), modem.receiver_scale / heard.max(0))
+    return most
 
 
-def _set_receive_gain(radio: Radio, station: Station, fixed_db: float | None) -> Settings:
-    """Measure the noise at a high gain, where it is thermal, and scale that down to the floor."""
-    settings = radio.settings()
-    low, high = settings.rx_gain_range_db
-    quiet_db = settings.tx_gain_range_db[0]
-    if fixed_db is not None:
-        if not low <= fixed_db <= high:
+def link_gains(response: Complex) -> Real:
+    """The power gain of each pair of ports, over the band."""
+    gains: Real = power(response).reshape(-1, *response.shape[-2:]).mean(axis=0)
+    return gains
+
+
+def set_levels(links: Links, radios: Mapping[str, Radio], overlay_peak: float) -> None:
+    """Measure each receiver's noise, find each link's loss, and set both gains of every radio."""
+    wiring, scenario = links.wiring, links.bench.scenario
+    ends = {s: _End(radios[s.name], s, links.bench.rf.rx_gain_db) for s in wiring.stations}
+    for side in (wiring.array, wiring.user):
+        senders, listeners = [ends[s] for s in side], [ends[s] for s in wiring.facing(side[0])]
+        snr = snr_per_gain(scenario, uplink=side is wiring.user) * overlay_peak**2
+        # Too much gain would leave the digital signal small, and lost in the DAC's quantization.
+        enough_db = to_db(snr / links.modem.full_scale**2) + 3
+        paths = [_find_paths(links, sender, listeners) for sender in senders]
+        for number, listener in enumerate(listeners):
+            reaching = [(sender, own[number]) for sender, own in zip(senders, paths, strict=True)]
+            listener.set(rx_db=_best_receive_gain(links, listener, reaching, enough_db))
+        for sender, own in zip(senders, paths, strict=True):
+            limits = [
+                path.transmit_gains(end.rx_db, end.noise_dbfs(end.rx_db), enough_db)
+                for end, path in zip(listeners, own, strict=True)
+            ]
+            wanted_db, most_db = np.array(limits).T
+            sender.set(tx_db=float(_allowed(links, sender, min(wanted_db.max(), most_db.min()))))
+    for station, end in ends.items():
+        _log.info("%s: receive gain %g dB, transmit gain %g dB", station.name, end.rx_db, end.tx_db)
+
+
+class _End:
+    """A radio, and its noise at each receive gain that it may use."""
+
+    def __init__(self, radio: Radio, station: Station, fixed_db: float | None) -> None:
+        self.radio, self.station, self.settings = radio, station, radio.settings()
+        low, high = self.settings.rx_gain_range_db
+        if fixed_db is not None and not low <= fixed_db <= high:
             raise InputError(
                 f"rf.rx_gain_db = {fixed_db:g} is outside the range of radio {radio.name!r} at "
                 "this carrier.",
                 f"Choose {low:g} to {high:g} dB, or leave the key out.",
             )
-        return radio.set_gains(fixed_db, quiet_db)
-    settings = radio.set_gains(low + 0.75 * (high - low), quiet_db)
-    samples = radio.capture(SAMPLES_PER_SYMBOL * _NOISE_SYMBOLS + 4 * REACH).samples
-    symbols = demodulate(samples[: station.channels], 2 * REACH, _NOISE_SYMBOLS)
-    # The median ignores a passing burst. For noise it is ln 2 of the mean.
-    noise = SAMPLES_PER_SYMBOL * float(np.median(power(symbols))) / math.log(2)
-    gain_db = round(settings.rx_gain_db + NOISE_FLOOR_DBFS - to_db(noise))
-    return radio.set_gains(min(max(gain_db, low), high), quiet_db)
+        top = low + 0.85 * (high - low)
+        self.gains_db = np.arange(low, top) if fixed_db is None else np.array([fixed_db])
+        tried = np.unique(np.linspace(self.gains_db[0], self.gains_db[-1], _NOISE_GAINS).round())
+        self._curve = np.array([self._measure_noise(float(gain_db)) for gain_db in tried]).T
+        at_input = self.noise_dbfs(self.gains_db) - self.gains_db
+        self.set(rx_db=self.gains_db[at_input < at_input.min() + 3][0])
+
+    @property
+    def rx_db(self) -> float:
+        return self.settings.rx_gain_db
+
+    @property
+    def tx_db(self) -> float:
+        return self.settings.tx_gain_db
+
+    def set(self, rx_db: float | None = None, tx_db: float | None = None) -> Settings:
+        rx_db, tx_db = (
+            self.rx_db if rx_db is None else rx_db,
+            self.tx_db if tx_db is None else tx_db,
+        )
+        self.settings = self.radio.set_gains(float(rx_db), float(tx_db))
+        return self.settings
+
+    def noise_dbfs(self, gain_db: Real | float) -> Real:
+        noise: Real = np.maximum(np.interp(gain_db, *self._curve), NOISE_FLOOR_DBFS)
+        return noise
+
+    def _measure_noise(self, gain_db: float) -> tuple[float, float]:
+        self.set(gain_db, self.settings.tx_gain_range_db[0])
+        samples = self.radio.capture(_NOISE_SAMPLES).samples[: self.station.channels]
+        spectrum = power(scipy.fft.fft(samples, norm="ortho"))
+        in_band = abs(scipy.fft.fftfreq(_NOISE_SAMPLES)) < 0.4
+        # The median ignores tones. For noise it is ln 2 of the mean.
+        return self.rx_db, to_db(float(np.median(spectrum[:, in_band])) / math.log(2))
 
 
-def _set_transmit_gain(
-    links: Links, radio: Radio, station: Station, settings: Settings, snr: float
-) -> None:
-    """Come up from below until every listener locks, then go straight to the right level."""
-    low, ceiling = settings.tx_gain_range_db
+@dataclass(frozen=True)
+class _Path:
+    """From one radio's samples to another's, were both gains 0 dB."""
+
+    mean_db: float
+    most_db: float
+    """The most that both gains may add up to: the strongest pair of ports must not clip."""
+
+    def transmit_gains(
+        self, rx_db: Real | float, noise_dbfs: Real, enough_db: float
+    ) -> tuple[Real, Real]:
+        """The one that gives enough SNR, and the highest that leaves the receiver its headroom."""
+        most_db = np.asarray(self.most_db - rx_db)
+        return enough_db + noise_dbfs - self.mean_db - rx_db, most_db
+
+
+def _allowed(links: Links, sender: _End, gain_db: Real | float) -> Real:
     fixed_db = links.bench.rf.tx_gain_db
-    if fixed_db is not None:
-        radio.set_gains(settings.rx_gain_db, fixed_db)
-        links.probe("level", station)
-        return
-    gain_db, tried = max(low, ceiling - _RAMP_START_DB), set()
+    limits = sender.settings.tx_gain_range_db if fixed_db is None else (fixed_db, fixed_db)
+    return np.asarray(np.clip(gain_db, *limits))
+
+
+def _best_receive_gain(
+    links: Links, listener: _End, reaching: list[tuple[_End, _Path]], enough_db: float
+) -> float:
+    """Of the gains that do not clip and give the weakest sender about the best SNR, the one that
+    needs the least power on air."""
+    gains_db = listener.gains_db
+    noise_dbfs = listener.noise_dbfs(gains_db)
+    snr_db, sent_db, clips = np.full(len(gains_db), enough_db), [], np.zeros(len(gains_db), bool)
+    for sender, path in reaching:
+        wanted_db, most_db = path.transmit_gains(gains_db, noise_dbfs, enough_db)
+        sent_db.append(_allowed(links, sender, np.minimum(wanted_db, most_db)))
+        snr_db = np.minimum(snr_db, path.mean_db + sent_db[-1] + gains_db - noise_dbfs)
+        clips |= sent_db[-1] > most_db
+    if clips.all():
+        return float(gains_db[0])
+    good = ~clips & (snr_db > snr_db[~clips].max() - _AS_GOOD_DB)
+    return float(gains_db[good][np.max(sent_db, axis=0)[good].round().argmin()])
+
+
+def _find_paths(links: Links, sender: _End, listeners: list[_End]) -> list[_Path]:
+    """To each listener. A room that moves is watched for a while, to see its peaks."""
+    probes = [_first_lock(links, sender, listeners), links.probe("level", sender.station)]
+    moving = max(map(change_db, *probes)) > _MOVING_DB
+    probes += [links.probe("level", sender.station) for _ in range(moving * _MOVING_PROBES)]
+    paths, modem = [], links.modem
+    room = (_STRONGEST_BEACON * modem.receiver_scale / modem.full_scale) ** 2
+    for listener, heard in zip(listeners, zip(*probes, strict=True), strict=True):
+        gains = np.array([link_gains(r.response) for r in heard]) / from_db(
+            sender.tx_db + listener.rx_db
+        )
+        paths.append(
+            _Path(to_db(gains.mean()), to_db(room / gains.max()) - moving * _MOVING_HEADROOM_DB)
+        )
+    return paths
+
+
+def _first_lock(links: Links, sender: _End, listeners: list[_End]) -> list[Reception]:
+    """Come up from below until every listener locks, and a step more if there is room."""
+    gain_db, tried = sender.settings.tx_gain_range_db[1] - _RAMP_START_DB, set()
     while True:
-        gain_db = radio.set_gains(settings.rx_gain_db, gain_db).tx_gain_db
-        tried.add(gain_db)
+        sender.set(tx_db=float(_allowed(links, sender, gain_db)))
+        tried.add((sender.tx_db, *(end.rx_db for end in listeners)))
+        links.offsets_hz.pop(sender.station.name, None)
+        fault = None
         try:
-            heard = links.probe("level", station)
-            break
-        except SignalError as fault:
-            step = {"no signal": _RAMP_STEP_DB, "clipping": -_RAMP_STEP_DB}.get(fault.reason, 0)
-            gain_db = min(max(gain_db + step, low), ceiling)
-            if any(abs(gain_db - before) < 1 for before in tried):
-                raise
-    response = np.concatenate([reception.response for reception in heard])
-    noise = np.concatenate([reception.noise for reception in heard])
-    # Too much gain would leave the digital signal small, and lost in the DAC's quantization.
-    enough = from_db(3) * (matched_amplitude(snr, response, noise) / FULL_SCALE) ** 2
-    gain_db += to_db(min(enough, _STRONGEST_LINK**2 / power(response).max()))
-    radio.set_gains(settings.rx_gain_db, min(max(gain_db, low), ceiling))
+            heard = links.probe("level", sender.station)
+            if min(map(_snr_db, heard)) > _RAMP_STEP_DB:
+                return heard
+        except SignalError as error:
+            fault = error
+        _log.info("%s at %g dB: %s", sender.station.name, sender.tx_db, fault or "faint")
+        if fault and fault.reason == "clipping":
+            for end in (end for end in listeners if links.levels[end.station.name].clipped):
+                end.set(rx_db=max(end.rx_db - _RAMP_STEP_DB, end.gains_db[0]))
+            gain_db = sender.tx_db - _RAMP_STEP_DB
+        else:
+            gain_db = sender.tx_db + _RAMP_STEP_DB
+        state = (float(_allowed(links, sender, gain_db)), *(end.rx_db for end in listeners))
+        if any(np.allclose(state, before, atol=0.5) for before in tried):
+            if fault:
+                raise fault
+            return heard
+
+
+def _snr_db(heard: Reception) -> float:
+    """Of the response, and so of several beacons together."""
+    return (
+        to_db(float(link_gains(heard.response).mean()) / max(heard.response_variance, 1e-30)) - 10
+    )

@@ -1,24 +1,29 @@
 """Turning captures into receptions that line up, or saying why they cannot be trusted."""
 
-from dataclasses import dataclass, field
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from testbed.arrays import Complex, Mask, Real, power, to_db
+from testbed.arrays import Complex, Mask
 from testbed.bench import Bench
-from testbed.phy.frame import Layout
-from testbed.phy.receiver import MAX_OFFSET, Reception, receive
-from testbed.phy.sync import find_frame
+from testbed.phy.alignment import aligning_phasors, as_one_row, misfit_db
+from testbed.phy.modem import MAX_OFFSET, Modem, Reception
 from testbed.radio.protocol import Capture
 from testbed.trial.air import Air, Burst
 from testbed.trial.faults import SignalError
+from testbed.trial.modems import modem_of
 from testbed.trial.wiring import Station, Wiring
+
+__all__ = ["Level", "Links", "Offsets", "aligning_phasors", "link_name", "misfit_db"]
 
 Offsets = dict[str, dict[str, float]]
 """Frequency offsets in hertz, by sender and then by listener."""
 
+PROBE_BEACONS = 8
 _NEAR_FULL_SCALE = 0.7
-_PROBE_BEACONS = 8
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -42,44 +47,54 @@ class Links:
     offsets_hz: Offsets = field(default_factory=dict)
     """Where to look for each sender. Every reception updates it, which follows slow drift."""
     levels: dict[str, Level] = field(default_factory=dict)
+    shifts_hz: Mapping[str, float] = field(default_factory=dict)
+    """By sender: what puts its subcarriers on the same frequencies as everyone else's."""
 
-    def probe(self, key: str, sender: Station, beacons: int = _PROBE_BEACONS) -> list[Reception]:
+    @property
+    def modem(self) -> Modem:
+        return modem_of(self.bench.waveform)
+
+    def probe(self, key: str, sender: Station, beacons: int = PROBE_BEACONS) -> list[Reception]:
         """Beacons alone, as each facing radio hears them."""
-        layout = Layout(sender.channels, beacons)
-        return self._hear(Burst(key, sender, self.wiring.facing(sender), layout))
+        frame = self.modem.probe(sender.channels, beacons, self._shift(sender))
+        return self._hear(Burst(key, sender, self.wiring.facing(sender), frame))
 
     def send(
         self, key: str, sender: Station, slots: Complex, on: Mask | None = None
     ) -> list[list[Reception]]:
-        """Send ``[channels, slots, n]`` in as few frames as hold them: by listener, then frame."""
-        per_frame = Layout.capacity(sender.channels, self.frame_samples) // slots.shape[2]
-        frames = []
-        for part, first in enumerate(range(0, slots.shape[1], per_frame)):
-            payload = slots[:, first : first + per_frame].reshape(sender.channels, -1)
-            layout = Layout.carrying(sender.channels, payload.shape[1])
-            listeners = self.wiring.facing(sender)
-            frames.append(
-                self._hear(Burst(f"{key}/{part}", sender, listeners, layout, payload, on))
-            )
+        """Send ``[..., channels, slots, n]`` in as few frames as hold them.
+
+        The receptions are listed by listener, and then by frame.
+        """
+        modem, (count, symbols) = self.modem, slots.shape[-2:]
+        per_frame, frames = modem.capacity(sender.channels, symbols, self.frame_samples), []
+        for part, first in enumerate(range(0, count, per_frame)):
+            some = slots[..., first : first + per_frame, :]
+            frame = modem.frame(sender.channels, some.shape[-2], symbols, self._shift(sender))
+            payload, listeners = some.reshape(*some.shape[:-2], -1), self.wiring.facing(sender)
+            frames.append(self._hear(Burst(f"{key}/{part}", sender, listeners, frame, payload, on)))
         return [list(heard) for heard in zip(*frames, strict=True)]
 
     def require_still(self, now: Reception, before: Reception, link: str) -> None:
-        """Raise unless two receptions over one link show the same channel."""
-        variance = now.response_variance + before.response_variance
-        change_db = misfit_db(now.response.reshape(1, -1), before.response.reshape(1, -1), variance)
-        if change_db > self.bench.calibration.max_motion_db:
-            raise SignalError("channel moving", f"{link} changed by {change_db:.0f} dB in a block")
+        """Raise if the bench limits motion, and two receptions over one link differ by more."""
+        limit_db = self.bench.calibration.max_motion_db
+        if limit_db is not None and (moved_db := change_db(now, before)) > limit_db:
+            raise SignalError("channel moving", f"{link} changed by {moved_db:.0f} dB in a block")
+
+    def _shift(self, sender: Station) -> float:
+        return self.shifts_hz.get(sender.name, 0.0) / self.bench.sample_rate_hz
 
     def _hear(self, burst: Burst) -> list[Reception]:
+        _log.info("%s sends %s: %d samples", burst.sender.name, burst.key, burst.layout.samples)
         captures = zip(burst.listeners, self.air.exchange(burst), strict=True)
         heard = [(listener, self._inspect(listener, capture)) for listener, capture in captures]
         for listener in burst.listeners:
             if self.levels[listener.name].clipped:
                 detail = f"{listener.name} reached full scale while {burst.sender.name} sent"
                 raise SignalError("clipping", detail)
-        return [self._receive(burst, listener, samples) for listener, samples in heard]
+        return [self._receive(burst, listener, capture) for listener, capture in heard]
 
-    def _inspect(self, listener: Station, capture: Capture) -> Complex:
+    def _inspect(self, listener: Station, capture: Capture) -> Capture:
         """Note a capture's level, and return the channels in use."""
         samples = np.ascontiguousarray(capture.samples[: listener.channels], np.complex64)
         parts = samples.view(np.float32)
@@ -91,43 +106,37 @@ class Links:
         before = self.levels.get(listener.name, Level())
         overflow = before.overflow or capture.overflow
         self.levels[listener.name] = Level(max(peak, before.peak), clipped, overflow)
-        return samples
+        return replace(capture, samples=samples)
 
-    def _receive(self, burst: Burst, listener: Station, samples: Complex) -> Reception:
+    def _receive(self, burst: Burst, listener: Station, capture: Capture) -> Reception:
         rate_hz, link = self.bench.sample_rate_hz, link_name(burst.sender, listener)
         offsets_hz = self.offsets_hz.setdefault(burst.sender.name, {})
         known = offsets_hz[listener.name] / rate_hz if listener.name in offsets_hz else None
-        lock = find_frame(samples, burst.layout.samples, known)
-        if lock is None:
+        heard = burst.layout.receive(capture.samples, known, self.bench.rf.carrier_hz / rate_hz)
+        if heard is None:
             raise SignalError("no signal", f"no preamble was found on {link}")
-        if abs(lock.offset) > MAX_OFFSET:
+        if abs(heard.offset) > MAX_OFFSET:
             raise SignalError(
                 "offset too large",
-                f"{link} is {lock.offset * rate_hz / 1e3:+.0f} kHz off, and at this sample rate "
+                f"{link} is {heard.offset * rate_hz / 1e3:+.0f} kHz off, and at this sample rate "
                 f"the waveform allows ±{MAX_OFFSET * rate_hz / 1e3:.0f} kHz",
             )
-        heard = receive(samples, burst.layout, lock, self.bench.rf.carrier_hz / rate_hz)
         if heard.torn:
             raise SignalError("torn", f"samples were lost or disturbed in a frame on {link}")
         offsets_hz[listener.name] = heard.offset * rate_hz
-        return heard
+        return replace(heard, time_s=capture.time_s)
 
 
 def link_name(sender: Station, listener: Station) -> str:
     return f"{sender.name} → {listener.name}"
 
 
-def aligning_phasors(response: Complex, expected: Complex) -> Complex:
-    """For each row, the turn that brings ``response`` closest to ``expected``."""
-    phasors: Complex = np.exp(1j * np.angle((expected * response.conj()).sum(axis=-1)))
-    return phasors
+def change_db(now: Reception, before: Reception) -> float:
+    """How far the channel of one link has moved, beyond what noise explains."""
+    variance = now.response_variance + before.response_variance
+    return misfit_db(as_one_row(now.response), as_one_row(before.response), variance)
 
 
-def misfit_db(response: Complex, expected: Complex, variance: float) -> float:
-    """How far ``response`` is from ``expected``, each row being free to turn.
-
-    Noise of ``variance`` an entry is allowed for, so that a weak link is not taken for a bad one.
-    """
-    error = power(response * aligning_phasors(response, expected)[:, None] - expected).sum()
-    excess: Real = np.maximum(error - 5 * variance * response.size, error / 100)
-    return to_db(float(excess / power(expected).sum()))
+def turn_to(anchor: Reception, frame: Reception) -> Complex:
+    """What gives ``frame`` the phase and timing of another over the same link: ``[..., 1, 1]``."""
+    return aligning_phasors(as_one_row(frame.response), as_one_row(anchor.response))[..., None]

@@ -1,5 +1,6 @@
 """The block loop. It sees radios only through their protocol."""
 
+import logging
 import time
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
@@ -8,12 +9,14 @@ from dataclasses import replace
 from testbed.bench import Bench
 from testbed.errors import RadioLostError
 from testbed.radio.protocol import Radio
-from testbed.trial.block import measure_block
+from testbed.trial.block import measure
 from testbed.trial.faults import SignalError
 from testbed.trial.overlay import Overlays
 from testbed.trial.plan import OVERLAY_STREAM, BlockPlan, block_rng
 from testbed.trial.results import Block, BlockResult
 from testbed.trial.rig import Rig
+
+_log = logging.getLogger(__name__)
 
 
 def run_blocks(
@@ -33,8 +36,8 @@ def run_blocks(
         result = BlockResult(index, "kept", time.time(), time.time())
         try:
             try:
-                outcomes = measure_block(links, plan, variants, range(len(variants)))
-                result = replace(result, outcomes=outcomes)
+                seen = measure(links, plan, variants, range(len(variants)))
+                result = replace(result, outcomes=seen.outcomes, response=seen.response)
                 rig.kept()
             except SignalError as fault:
                 result = replace(result, status="flagged", reason=fault.reason, detail=fault.cause)
@@ -45,4 +48,5 @@ def run_blocks(
                 result, status="lost", outcomes=(), reason="radio lost", detail=error.cause
             )
             rig.lost(error)
+        _log.info("block %d %s %s", index, result.status, result.detail)
         yield Block(replace(result, end_s=time.time()), plan, tuple(air.shots))

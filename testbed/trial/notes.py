@@ -1,12 +1,16 @@
 """What a reader must be told to take a run's figures rightly."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from testbed.bench import Bench
 from testbed.bench.method import Overlay
+from testbed.trial.echoes import echo_note
 from testbed.trial.results import Header
+from testbed.trial.summary import VariantSummary
 from testbed.trial.wiring import Wiring
 
+_NOTABLE_AGEING = 0.05
+"""Of the modeled downlink SE."""
 _ORIGINS = {
     "simulated": "The samples come from simulated radios. Nothing here was measured on hardware.",
     "emulated": "The samples come from emulated boards, through pyadi-iio and libiio. "
@@ -20,6 +24,20 @@ def run_notes(header: Header, metered_blocks: int, kept_blocks: int) -> tuple[st
     notes += [header.channels_note] if header.channels_note else []
     notes += _on_the_meter(header, metered_blocks, kept_blocks)
     return tuple(notes)
+
+
+def room_notes(bench: Bench, variants: Sequence[VariantSummary], echo_db: float) -> tuple[str, ...]:
+    """What the echoes and their motion have done to the figures."""
+    notes = [echo_note(bench.waveform, echo_db)]
+    first, ageing = variants[0], [v.gap["dl"]["ageing"] or 0.0 for v in variants]
+    if first.motion_db is not None and max(ageing) > _NOTABLE_AGEING * (first.modeled.se_dl or 0):
+        notes.append(
+            f"The room moves: the channel changed by {first.motion_db:.0f} dB between the pilots "
+            f"and the downlink, which cost {ageing[0]:.1f} bit/s/Hz. That is the gap's 'ageing'."
+            + " Later variants are sent later, and so age more."
+            * (len(variants) > 1)
+        )
+    return tuple(filter(None, notes))
 
 
 def _on_the_bench(bench: Bench) -> Iterator[str]:
@@ -37,7 +55,13 @@ def _on_the_bench(bench: Bench) -> Iterator[str]:
         )
     if not overlay.channels:
         yield from _on_the_overlay(overlay, wiring)
-    if not bench.calibration.enabled:
+    if not bench.calibration.by_reciprocity:
+        yield (
+            "The precoders come from downlink pilots, fed back by the users, and not from "
+            "reciprocity. The selection is the uplink's. Those pilots and the feedback are not "
+            "charged."
+        )
+    elif not bench.calibration.enabled:
         yield "Reciprocity calibration is off. The modeled downlink assumes none is needed."
     in_use = {station.name for station in wiring.stations}
     if idle := [radio.name for radio in bench.radio if radio.name not in in_use]:

@@ -1,6 +1,7 @@
 """All that is settled before a block goes on air. With the captures, it fixes the result."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,11 +9,10 @@ from testbed.arrays import Channel, Complex
 from testbed.bench import Bench
 from testbed.errors import InputError
 from testbed.limits import MAX_BLOCK_SAMPLES
-from testbed.phy.frame import Layout
-from testbed.phy.pulse import SAMPLES_PER_SYMBOL
 from testbed.phy.symbols import known_symbols
 from testbed.trial.calibration import Calibration
 from testbed.trial.links import Offsets
+from testbed.trial.modems import modem_of
 from testbed.trial.wiring import Wiring
 
 OVERLAY_STREAM, SELECTOR_STREAM = 1, 2
@@ -23,16 +23,28 @@ class BlockPlan:
     seed: int
     index: int
     overlay: Channel
+    """``[M, K]``, or with OFDM ``[subbands, M, K]``."""
     calibration: Calibration
     offsets_hz: Offsets
     frame_samples: int
 
+    def overlay_on(self, band: tuple[int, ...]) -> Channel:
+        """The overlay on each subcarrier of a modem's band."""
+        if band == self.overlay.shape[:-2]:
+            return self.overlay
+        return self.overlay[np.arange(band[0]) * len(self.overlay) // band[0]]
+
     def data(self, bench: Bench, *, uplink: bool) -> Complex:
-        """The users' data symbols in one direction, ``[K, n]``."""
+        """The users' data symbols in one direction, ``[..., K, n]``."""
         waveform = bench.waveform
         count = waveform.uplink_symbols if uplink else waveform.downlink_symbols
         label = f"{self.seed}/{self.index}/{'uplink' if uplink else 'downlink'}"
-        return known_symbols(label, (bench.scenario.users, count), waveform.modulation)
+        shape = (*modem_of(waveform).band, bench.scenario.users, count)
+        return _known_symbols(label, shape, waveform.modulation)
+
+
+_known_symbols = lru_cache(maxsize=2)(known_symbols)
+"""Every variant of a block sends the same."""
 
 
 def block_rng(seed: int, index: int, purpose: int) -> np.random.Generator:
@@ -40,17 +52,22 @@ def block_rng(seed: int, index: int, purpose: int) -> np.random.Generator:
     return np.random.default_rng([purpose, index, seed])
 
 
+def sounding_symbols(bench: Bench) -> int:
+    """In an uplink slot. With OFDM the beacons are the sounding."""
+    return 0 if bench.waveform.wideband else bench.scenario.tau_p * bench.waveform.sounding_factor
+
+
 def uplink_slot_symbols(bench: Bench) -> int:
     """Pilots, sounding and data."""
-    waveform = bench.waveform
-    return bench.scenario.tau_p * (1 + waveform.sounding_factor) + waveform.uplink_symbols
+    return bench.scenario.tau_p + sounding_symbols(bench) + bench.waveform.uplink_symbols
 
 
 def check_block_fits(bench: Bench, wiring: Wiring, frame_samples: int) -> None:
     """Refuse a block that is too large to hold, or a slot that no frame can carry."""
-    slot = uplink_slot_symbols(bench)
+    modem, slot = modem_of(bench.waveform), uplink_slot_symbols(bench)
     heard = sum(radio.hardware.channels for radio in bench.radios("array")) * len(wiring.turns)
-    samples = 2 * SAMPLES_PER_SYMBOL * slot * wiring.antennas * heard
+    periods = bench.waveform.uplink_airtime if bench.waveform.wideband else 2
+    samples = int(periods * modem.symbol_samples * slot * wiring.antennas * heard)
     if samples > MAX_BLOCK_SAMPLES:
         raise InputError(
             f"One block's uplink would be {samples:,} captured samples, above the limit of "
@@ -58,13 +75,18 @@ def check_block_fits(bench: Bench, wiring: Wiring, frame_samples: int) -> None:
             "Lower scenario.antennas, scenario.users, waveform.uplink_symbols or "
             "waveform.sounding_factor, or use 'xlmimo sweep', which needs no waveform.",
         )
-    for side, symbols, key in (
-        (wiring.user, slot, "uplink_symbols or sounding_factor"),
-        (wiring.array, bench.waveform.downlink_symbols, "downlink_symbols"),
-    ):
-        room = min(Layout.capacity(station.channels, frame_samples) for station in side)
-        if symbols > room:
+    shorter = "fft_size" if bench.waveform.wideband else "sounding_factor"
+    slots = [
+        (wiring.user, slot, f"waveform.uplink_symbols or {shorter}"),
+        (wiring.array, bench.waveform.downlink_symbols, "waveform.downlink_symbols"),
+    ]
+    if not bench.calibration.by_reciprocity:
+        most = max(len(wiring.antennas_of(station)) for station in wiring.array)
+        slots.append((wiring.array, most, "scenario.antennas: feedback takes a pilot for each"))
+    for side, symbols, key in slots:
+        if not all(modem.capacity(s.channels, symbols, frame_samples) for s in side):
             raise InputError(
-                f"A slot of {symbols:,} symbols does not fit in one buffer, which holds {room:,}.",
-                f"Lower waveform.{key}.",
+                f"A slot of {symbols:,} symbols does not fit in one buffer of {frame_samples:,} "
+                "samples.",
+                f"Lower {key}.",
             )

@@ -1,19 +1,20 @@
 """What a run hands to its observers: a header, then one result for each block."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
 from testbed.arrays import Complex, Mask, Real
 from testbed.bench import Bench
 from testbed.mimo.metrics import Metrics
-from testbed.phy.pulse import SAMPLES_PER_SYMBOL
 from testbed.radio.protocol import Backend, Identity, Origin
 from testbed.study.rows import Row
 from testbed.trial.air import Shot
 from testbed.trial.faults import Reason
+from testbed.trial.modems import modem_of
 from testbed.trial.plan import BlockPlan
 
-GAP_STEPS = ("bench_snr", "estimation", "calibration", "distortion")
+GAP_STEPS = ("bench_snr", "estimation", "ageing", "calibration", "distortion")
 """What is lost between one rung of `Outcome.ladder` and the next."""
 
 
@@ -43,8 +44,9 @@ class Header:
 
     @property
     def symbol_rate_hz(self) -> float:
-        """The bandwidth that goes with metered watts."""
-        return self.bench.sample_rate_hz / SAMPLES_PER_SYMBOL
+        """The bandwidth that goes with metered watts: symbols a second, over all subcarriers."""
+        modem = modem_of(self.bench.waveform)
+        return self.bench.sample_rate_hz * math.prod(modem.band) / modem.symbol_samples
 
     @property
     def origin(self) -> Origin:
@@ -58,9 +60,9 @@ class Errors:
     """One direction's data symbols against the known ones."""
 
     evm: Real
-    """``[K]``"""
+    """``[..., K]``"""
     symbol_error_rate: Real
-    """``[K]``"""
+    """``[..., K]``"""
     constellation: Complex
     """``[K, n]``: the first few symbols, equalized."""
 
@@ -74,14 +76,19 @@ class Outcome:
     """
 
     selected: Mask
+    """``[M, K]``. With OFDM this, the SINRs and the errors have a first axis of subcarriers."""
     measured: Metrics
     """From error vectors. Its power is the model's, at the measured SE."""
     modeled: Metrics
     errors_ul: Errors
     errors_dl: Errors | None
     ladder: Real
-    """``[2, 5]``: uplink and downlink SE with perfect estimates at the scenario's SNR, the same
-    at the bench's SNR, modeled, modeled on the real downlink channel, and measured."""
+    """``[2, 6]``: uplink and downlink SE with perfect estimates at the scenario's SNR, the same
+    at the bench's SNR, modeled, modeled on the aged downlink and on the real one, and measured."""
+    turnaround_s: float | None = None
+    """From the pilots that the precoder came from to its downlink."""
+    motion_db: float | None = None
+    """The channel's change over that time."""
 
 
 @dataclass(frozen=True)
@@ -113,6 +120,8 @@ class BlockResult:
     detail: str = ""
     health: dict[str, Health] = field(default_factory=dict)
     metered_w: float | None = None
+    response: Complex | None = None
+    """The physical uplink of a kept block, ``[..., P, Q]``."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Keeping the radios connected, tuned, levelled and calibrated."""
 
+import logging
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,6 +14,7 @@ from testbed.phy.frame import longest_frame
 from testbed.radio.protocol import Radio
 from testbed.trial.air import LiveAir
 from testbed.trial.calibration import Calibration, calibrate
+from testbed.trial.echoes import as_ofdm, not_flat, ripple_db
 from testbed.trial.faults import SignalError
 from testbed.trial.levels import set_levels
 from testbed.trial.links import Level, Links, Offsets
@@ -21,6 +23,8 @@ from testbed.trial.results import Health
 from testbed.trial.wiring import Wiring
 
 _SURVEY_TRIES = 4
+_RUINS_A_CARRIER_DB = -22.0
+_log = logging.getLogger(__name__)
 
 
 class _Need(IntEnum):
@@ -51,7 +55,9 @@ class Rig:
     def links(self) -> tuple[Links, LiveAir]:
         """A fresh view of the radios, which has captured nothing yet."""
         air = LiveAir(self._radios, {r.name: r.hardware.channels for r in self._bench.radio})
-        return Links(self._bench, self._wiring, air, self._frame_samples, self._offsets_hz), air
+        links = Links(self._bench, self._wiring, air, self._frame_samples, self._offsets_hz)
+        links.shifts_hz = self._calibration.shifts_hz if self._calibration else {}
+        return links, air
 
     def prepare(self) -> Calibration:
         """A calibration that holds now. Raises if a few tries cannot get one."""
@@ -65,8 +71,9 @@ class Rig:
                 self.lost(error)
             except SignalError as fault:
                 surveys += 1
+                _log.info("try %d of %d failed: %s", surveys, _SURVEY_TRIES, fault.cause)
                 if surveys == _SURVEY_TRIES:
-                    raise
+                    raise self._explained(fault) from None
                 self.flagged(fault)
 
     def kept(self) -> None:
@@ -100,6 +107,18 @@ class Rig:
             )
         return health
 
+    def _explained(self, fault: SignalError) -> SignalError:
+        """A single carrier that echoes have ruined looks torn, or absent."""
+        if self._bench.waveform.wideband or fault.reason not in ("torn", "no signal"):
+            return fault
+        wideband = as_ofdm(self.links()[0])
+        try:
+            set_levels(wideband, self._radios, self._overlay_peak)
+        except SignalError:
+            return fault
+        echo_db = ripple_db(wideband)
+        return fault if echo_db is None or echo_db < _RUINS_A_CARRIER_DB else not_flat(echo_db)
+
     def _restore(self) -> Calibration:
         if self._calibration is not None and self._need < _Need.TUNING:
             max_age_s = self._bench.calibration.max_age_s
@@ -117,6 +136,7 @@ class Rig:
         links, _ = self.links()
         if self._need >= _Need.LEVELS:
             set_levels(links, self._radios, self._overlay_peak)
+            self._offsets_hz.clear()  # Those were found at the faintest level that locked.
         self._calibration, self._need = calibrate(links, self._radios), _Need.NOTHING
         return self._calibration
 

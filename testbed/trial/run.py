@@ -14,7 +14,7 @@ from testbed.names import printable
 from testbed.radio.backends import open_radios
 from testbed.radio.meters import Meter, open_meter
 from testbed.radio.protocol import Backend
-from testbed.study.reference import reference
+from testbed.trial.faults import REMEDIES
 from testbed.trial.loop import run_blocks
 from testbed.trial.observer import Observer
 from testbed.trial.overlay import Overlays
@@ -51,9 +51,9 @@ def run_trial(
     for warning in passband_warnings(bench):
         _log.warning("warning: %s", printable(warning))
     overlays = Overlays.of(bench)
-    rows = reference(bench.scenario, bench.variants(), seed=seed, channels=overlays.channels)
+    rows = overlays.reference(bench.variants(), seed)
     note = overlays.channels.note if overlays.channels else None
-    tally, started, last_fault = None, [], ""
+    tally, started, last_fault = None, [], None
     try:
         with (
             open_radios(bench, backend, seed=seed, transmit=transmit) as radios,
@@ -71,7 +71,7 @@ def run_trial(
             for block in run_blocks(bench, radios, overlays, blocks, seed):
                 block = _metered(block, meter)
                 tally.add(block.result, block.plan.calibration)
-                last_fault = block.result.detail or last_fault
+                last_fault = block.result if block.result.reason else last_fault
                 for observer in observers:
                     observer.block(block)
     except BaseException as error:
@@ -82,9 +82,9 @@ def run_trial(
             raise RunFailedError(error.cause, error.remedy, summary) from error
         raise
     summary = _finish(started, tally.summary(), meter)
-    if not summary.kept:
-        remedy = "docs/troubleshooting.md has the remedy for each reason."
-        raise RunFailedError(f"No block could be kept. The last: {last_fault}", remedy, summary)
+    if not summary.kept and last_fault and last_fault.reason:
+        cause = f"No block could be kept. The last: {last_fault.detail}"
+        raise RunFailedError(cause, REMEDIES[last_fault.reason], summary)
     return summary
 
 

@@ -8,13 +8,15 @@ import math
 
 import numpy as np
 
-from testbed.arrays import Channel, Complex, Real, power
+from testbed.arrays import Channel, Complex, Real, from_db, power, to_db
 from testbed.mimo import sinr
-from testbed.mimo.combining import combiner, precoder
+from testbed.mimo.combining import beamformers
 from testbed.mimo.metrics import metrics_from_sinr
 from testbed.mimo.weights import Weights
-from testbed.phy.symbols import measure_quality
+from testbed.phy.alignment import excess
+from testbed.phy.symbols import logarithm_bias, measure_quality
 from testbed.trial.downlink import Beams, Downlink, calibrated_precoder
+from testbed.trial.downlink_csi import DownlinkCsi
 from testbed.trial.links import Links
 from testbed.trial.plan import BlockPlan
 from testbed.trial.results import Errors, Outcome
@@ -27,23 +29,33 @@ def score(
     links: Links,
     plan: BlockPlan,
     uplink: Uplink,
+    csi: DownlinkCsi,
     weights: Weights,
     beams: Beams,
     downlink: Downlink | None,
+    motion_db: float | None,
 ) -> Outcome:
+    """``motion_db`` is the uplink's change over the whole block, under reciprocity."""
     bench, scenario = links.bench, links.bench.scenario
     modulation = bench.waveform.modulation
-    combined = weights.v.conj().T @ uplink.data
+    combined = weights.v.conj().mT @ uplink.data
     measured_ul, errors_ul = _measure(combined, plan.data(bench, uplink=True), modulation)
-    measured_dl, errors_dl = np.full(scenario.users, np.nan), None
+    measured_dl, errors_dl = np.full(measured_ul.shape, np.nan), None
+    aged, aged_db, turnaround_s = None, None, None
     if downlink is not None:
         measured_dl, errors_dl = _measure(downlink.data, plan.data(bench, uplink=False), modulation)
+        aged = _ageing(csi, downlink, motion_db)
+        aged_db = to_db(power(aged).sum() / power(csi.response * beams.on).sum())
+        if downlink.time_s is not None and csi.time_s is not None:
+            turnaround_s = downlink.time_s - csi.time_s
 
     # The same antennas, weighted as if the estimates were perfect.
-    ideal = combiner(uplink.h_sounded, weights.selected, weights.processing.scheme, uplink.scenario)
-    ul = _uplink_rungs(links, uplink, ideal, weights.v)
-    dl = _downlink_rungs(links, plan, uplink, ideal, beams, downlink)
-    ladder_ul = sinr.se_ul(np.array([*ul, ul[-1], measured_ul]), scenario)
+    ideal = beamformers(
+        uplink.h_sounded, weights.selected, weights.processing.scheme, uplink.scenario
+    )
+    ul = _uplink_rungs(links, uplink, ideal.v, weights.v)
+    dl = _downlink_rungs(links, plan, uplink, csi, weights, ideal.w, beams, downlink, aged)
+    ladder_ul = sinr.se_ul(np.array([*ul, ul[-1], ul[-1], measured_ul]), scenario)
     ladder_dl = sinr.se_dl(np.array([*dl, measured_dl]), scenario)
     return Outcome(
         selected=weights.selected,
@@ -51,14 +63,30 @@ def score(
         modeled=metrics_from_sinr(ul[2], dl[2], weights, scenario),
         errors_ul=errors_ul,
         errors_dl=errors_dl,
-        ladder=np.array([ladder_ul, ladder_dl]).sum(axis=-1),
+        ladder=np.array([ladder_ul, ladder_dl]).sum(axis=-1).reshape(2, len(dl) + 1, -1).mean(-1),
+        turnaround_s=turnaround_s,
+        motion_db=aged_db,
     )
 
 
 def _measure(received: Complex, sent: Complex, modulation: str) -> tuple[Real, Errors]:
+    """A subcarrier has few symbols, so its SINR is scaled to give the right mean SE."""
     quality = measure_quality(received, sent, modulation)
-    shown = quality.equalized[:, :_CONSTELLATION_SYMBOLS].astype(np.complex64)
-    return quality.sinr, Errors(quality.evm, quality.symbol_error_rate, shown)
+    sinrs, shown = quality.sinr, quality.equalized[..., :_CONSTELLATION_SYMBOLS]
+    if received.ndim == 3:
+        sinrs = sinrs / logarithm_bias(sent.shape[-1])
+        across = np.linspace(0, len(shown) - 1, _CONSTELLATION_SYMBOLS).astype(int)
+        shown = shown[across, :, np.arange(len(across)) % shown.shape[-1]].T
+    return sinrs, Errors(quality.evm, quality.symbol_error_rate, shown.astype(np.complex64))
+
+
+def _ageing(csi: DownlinkCsi, downlink: Downlink, motion_db: float | None) -> Complex:
+    """The part of the downlink's change that is the room's: not noise, and under reciprocity no
+    more than the uplink has moved against itself. The rest is the calibration's."""
+    moved = excess(downlink.change, downlink.variance)
+    if motion_db is not None:
+        moved = min(moved, from_db(motion_db) * power(csi.response).sum())
+    return downlink.change * math.sqrt(moved / max(power(downlink.change).sum(), 1e-300))
 
 
 def _uplink_rungs(links: Links, uplink: Uplink, ideal: Channel, v: Channel) -> list[Real]:
@@ -72,24 +100,27 @@ def _downlink_rungs(
     links: Links,
     plan: BlockPlan,
     uplink: Uplink,
+    csi: DownlinkCsi,
+    weights: Weights,
     ideal: Channel,
     beams: Beams,
     downlink: Downlink | None,
+    aged: Complex | None,
 ) -> list[Real]:
-    """As `_uplink_rungs`, then modeled on the downlink that the beacons showed."""
-    s, wiring, calibration = links.bench.scenario, links.wiring, plan.calibration
-    noise = calibration.noise_dl * len(beams.senders) if downlink is None else downlink.noise
+    """As `_uplink_rungs`, then modeled on the aged channel and on the one that was seen."""
+    s, wiring = links.bench.scenario, links.wiring
+    noise = plan.calibration.noise_dl * len(beams.senders) if downlink is None else downlink.noise
 
-    def through(response: Complex, w: Channel) -> Real:
-        """Swap the physical uplink in the sounded channel for a physical downlink."""
-        swap = response.T / uplink.response * math.sqrt(power(uplink.response).mean())
-        h = uplink.h_sounded * swap[np.ix_(wiring.antenna_channel, wiring.user_channel)]
-        return sinr.downlink(h, w, beams.amplitude**2, noise[wiring.user_channel]).sinr
+    def through(h: Channel, w: Channel) -> Real:
+        return sinr.downlink(h, w, 1.0, noise[wiring.user_channel] / beams.amplitude**2).sinr
 
-    expected = calibration.expected_downlink(uplink.response)
-    return [
-        sinr.downlink(uplink.h_sounded, precoder(ideal), s.dl_power_w / s.users, s.noise_dl_w).sinr,
-        through(expected, calibrated_precoder(ideal, links, plan)),
-        through(expected, beams.w),
-        np.full(s.users, np.nan) if downlink is None else through(downlink.response, beams.w),
-    ]
+    rungs = [sinr.downlink(uplink.h_sounded, ideal, s.dl_power_w / s.users, s.noise_dl_w).sinr]
+    if csi.h_fed_back is not None:
+        h = csi.h_sounded / math.sqrt(power(csi.response).mean())
+        ideal = beamformers(h, weights.selected, weights.processing.scheme, uplink.scenario).w
+    rungs += [through(csi.h_sounded, w) for w in (calibrated_precoder(ideal, links, plan), beams.w)]
+    if downlink is None or aged is None:
+        return rungs + 2 * [np.full(rungs[0].shape, np.nan)]
+    overlay = plan.overlay_on(links.modem.band)
+    changed = (csi.h_sounded + overlay * wiring.per_antenna(c) for c in (aged, downlink.change))
+    return rungs + [through(h, beams.w) for h in changed]

@@ -66,6 +66,10 @@ class VariantSummary:
     """By direction: reference less measured SE, split into ``draws`` and the `GAP_STEPS`."""
     ee_gain_over_all: dict[Kind, float | None] | None = None
     """EE over that of all antennas with the same scheme, if the run had it. On modeled watts."""
+    turnaround_s: float | None = None
+    """The mean time from the pilots that the precoders came from to their downlink."""
+    motion_db: float | None = None
+    """The channel's mean change over that time."""
 
     def figures(self, kind: Kind) -> Figures:
         figures: Figures = getattr(self, kind)
@@ -107,6 +111,9 @@ class Summary:
     notes: tuple[str, ...]
     stopped: str | None = None
     """Why the run ended early, if it did."""
+    waveform: str = "single-carrier"
+    subcarriers: int = 1
+    downlink_csi: str = "reciprocity"
 
     @property
     def measured(self) -> Figures:
@@ -120,6 +127,15 @@ class Summary:
     def reference(self) -> Figures:
         return self.variants[0].reference
 
+    @property
+    def turnaround_s(self) -> float | None:
+        return self.variants[0].turnaround_s
+
+    @property
+    def motion_db(self) -> float | None:
+        return self.variants[0].motion_db
+
     def to_json(self) -> dict[str, Any]:
         """What ``--json`` prints. The first variant's figures also stand at the top."""
-        return {kind: asdict(self.variants[0].figures(kind)) for kind in KINDS} | asdict(self)
+        first = asdict(self.variants[0])
+        return {key: first[key] for key in (*KINDS, "turnaround_s", "motion_db")} | asdict(self)

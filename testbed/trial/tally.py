@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from testbed.arrays import Real
+from testbed.arrays import Real, from_db
 from testbed.mimo.metrics import Metrics
 from testbed.mimo.power import energy_efficiency
 from testbed.scenario import Scenario
 from testbed.study.rows import Row
 from testbed.study.statistics import Moments
 from testbed.trial.calibration import Calibration
-from testbed.trial.notes import run_notes
+from testbed.trial.notes import room_notes, run_notes
 from testbed.trial.results import GAP_STEPS, BlockResult, Errors, Header, Outcome
 from testbed.trial.summary import (
     KINDS,
@@ -39,6 +39,7 @@ class Tally:
         self._flagged: Counter[str] = Counter()
         self._calibration: Calibration | None = None
         self._calibrations, self._worst_residual_db = 0, -math.inf
+        self._worst_echo_db = -math.inf
 
     def add(self, result: BlockResult, calibration: Calibration) -> None:
         self._statuses[result.status] += 1
@@ -47,6 +48,7 @@ class Tally:
         if self._calibration is None or calibration.made_s != self._calibration.made_s:
             self._calibration, self._calibrations = calibration, self._calibrations + 1
             self._worst_residual_db = max(self._worst_residual_db, calibration.residual_db)
+            self._worst_echo_db = max(self._worst_echo_db, calibration.echo_db or -math.inf)
         if result.status == "kept":
             for variant, outcome in zip(self._variants, result.outcomes, strict=True):
                 variant.add(outcome, result.metered_w)
@@ -85,8 +87,12 @@ class Tally:
                 for variant, same in zip(variants, compared, strict=True)
             ),
             best_n=_best_n(compared),
-            notes=run_notes(header, metered, self._statuses["kept"]),
+            notes=run_notes(header, metered, self._statuses["kept"])
+            + room_notes(bench, variants, self._worst_echo_db),
             stopped=stopped,
+            waveform=bench.waveform.kind,
+            subcarriers=bench.waveform.subcarriers if bench.waveform.wideband else 1,
+            downlink_csi=bench.calibration.downlink_csi,
         )
 
 
@@ -96,6 +102,7 @@ class _VariantTally:
         self.measured = self.modeled = self.metered = Moments()
         self._sums: dict[str, Real] = {
             "antennas": np.zeros(2),
+            "ageing": np.zeros(2),
             "ladder": np.zeros((2, len(GAP_STEPS) + 1)),
             "users": np.zeros((2, len(fields(UserFigures)), wiring.users)),
         }
@@ -108,6 +115,8 @@ class _VariantTally:
             self.metered = self.metered.add(se=_sample(measured)["se"], power_w=metered_w)
         switched_off = self._wiring.antennas_switched_off(outcome.selected)
         self._sums["antennas"] += (int(measured.n_active), switched_off)
+        moved = None if outcome.motion_db is None else from_db(outcome.motion_db)
+        self._sums["ageing"] += np.array([outcome.turnaround_s, moved], float)
         self._sums["ladder"] += outcome.ladder
         self._sums["users"][0] += _per_user(measured.sinr_ul, modeled.sinr_ul, outcome.errors_ul)
         self._sums["users"][1] += _per_user(measured.sinr_dl, modeled.sinr_dl, outcome.errors_dl)
@@ -144,6 +153,8 @@ class _VariantTally:
                 way: dict(zip(("draws", *GAP_STEPS), map(_known, steps), strict=True))
                 for way, steps in zip(("ul", "dl"), losses, strict=True)
             },
+            turnaround_s=_known(means["ageing"][0]),
+            motion_db=_known(10 * np.log10(means["ageing"][1] + 1e-30)),
         )
 
 
@@ -156,9 +167,11 @@ def _sample(metrics: Metrics) -> dict[str, float]:
 def _per_user(measured: Real, modeled: Real, errors: Errors | None) -> Real:
     """What is averaged for the fields of `UserFigures`, each ``[K]``; EVM is in dB."""
     sinr_db = 10 * np.log10(np.maximum([measured, modeled], 1e-3))
-    if errors is None:
-        return np.vstack([sinr_db, np.full_like(sinr_db, np.nan)])
-    return np.vstack([sinr_db, 20 * np.log10(errors.evm), errors.symbol_error_rate])
+    rest = np.full_like(sinr_db, np.nan)
+    if errors is not None:
+        rest = np.array([20 * np.log10(errors.evm), errors.symbol_error_rate])
+    means: Real = np.concatenate([sinr_db, rest]).reshape(4, -1, measured.shape[-1]).mean(axis=1)
+    return means
 
 
 def _user_figures(means: Real) -> UserFigures:

@@ -2,7 +2,8 @@
 
     slot:  | pilots | sounding | data |   times   g[m, k]
 
-The data are the same in every slot, so the slots line up as one reception by M antennas.
+The data are the same in every slot, so the slots line up as one reception by M antennas. OFDM
+leaves the sounding out, since its beacons show the physical channel on every subcarrier.
 """
 
 import math
@@ -13,13 +14,14 @@ import numpy as np
 from testbed.arrays import Channel, Complex, Real, power, to_db
 from testbed.bench import Bench
 from testbed.mimo.pilots import ls_estimate, pilot_book
-from testbed.phy.receiver import Reception
+from testbed.phy.modem import Reception
 from testbed.scenario import Scenario
-from testbed.trial.levels import matched_amplitude, safe_amplitude, snr_per_gain
-from testbed.trial.links import Links, aligning_phasors, link_name
-from testbed.trial.overlay import plan_slots
-from testbed.trial.plan import BlockPlan
-from testbed.trial.wiring import Station
+from testbed.trial.levels import matched_amplitude, safe_amplitudes, snr_per_gain
+from testbed.trial.links import Links, link_name, turn_to
+from testbed.trial.plan import BlockPlan, sounding_symbols
+from testbed.trial.slots import Ranges, Slots
+from testbed.trial.sounding import Sounding
+from testbed.trial.wiring import Station, Turn
 
 
 @dataclass(frozen=True)
@@ -29,94 +31,149 @@ class Uplink:
     h_est: Channel
     """From the pilots. Selection and weights see only this."""
     h_sounded: Channel
-    """From the longer sounding, which has its own noise. Only the model sees this."""
+    """From the sounding, which has its own noise. Only the model sees this."""
     data: Complex
-    """``[M, n]``"""
+    """``[..., M, n]``"""
     noise_w: Real
     """``[M]``: the measured noise, in the watts that would give this SNR in the scenario."""
     scenario: Scenario
     """The bench's, with that noise. Selectors weigh signal against the noise that is there."""
     response: Complex
-    """The physical ``[P, Q]``, from the beacons."""
-    first: dict[tuple[Station, Station], Reception]
-    """The first frame on each link, by sender and listener. Later ones are held against it."""
+    """The physical ``[..., P, Q]``, from the beacons."""
+    first: Sounding
+    """The first frame on each link. Later ones are held against it."""
+
+
+@dataclass
+class _Antennas:
+    """What the turns so far have added up to."""
+
+    slots: Slots
+    received: Complex
+    """``[..., M, n]``"""
+    physical: Complex
+    """``[..., M, K]``: with OFDM, each pair's physical channel during the antenna's slot."""
+    noise: Real
+    """``[P]``"""
 
 
 def measure_uplink(links: Links, plan: BlockPlan) -> Uplink:
-    """Send every turn's slots, and add up what each array channel heard."""
-    bench, wiring, scenario = links.bench, links.wiring, links.bench.scenario
-    rows, slot = plan_slots(plan.overlay, wiring)
-    symbols = slot_symbols(bench, plan)
-    amplitude = _amplitude(links, plan, rows * abs(symbols).max(axis=1))
-
-    received: Complex = np.zeros((wiring.array_channels, len(rows), symbols.shape[1]), complex)
-    noise = np.zeros(wiring.array_channels)
-    response = np.zeros((wiring.array_channels, wiring.user_channels), complex)
-    first: dict[tuple[Station, Station], Reception] = {}
+    """Send every turn's slots, line up what each antenna heard, and estimate the channel."""
+    wiring, overlay = links.wiring, plan.overlay_on(links.modem.band)
+    slots = Slots.of(overlay, wiring, links.bench.waveform.uplink_airtime)
+    symbols = slot_symbols(links.bench, plan)
+    amplitude = _amplitude(links, plan, slots.rows, symbols)
+    antennas = _Antennas(
+        slots,
+        received=np.zeros((*overlay.shape[:-1], symbols.shape[-1]), complex),
+        physical=np.zeros(overlay.shape, complex),
+        noise=np.zeros(wiring.array_channels),
+    )
+    first: dict[Station, list[Reception]] = {}
     for number, turn in enumerate(wiring.turns):
-        slots = np.zeros((turn.station.channels, *received.shape[1:]), np.complex64)
-        sent = amplitude * rows.T[turn.users, :, None] * symbols[turn.users, None, :]
-        slots[: len(sent)] = sent
-        heard = links.send(f"uplink/{number}", turn.station, slots)
-        for listener, frames in zip(wiring.array, heard, strict=True):
-            anchor = first.setdefault((turn.station, listener), frames[0])
+        payload = _payload(turn, amplitude * slots.rows, symbols)
+        heard = links.send(f"uplink/{number}", turn.station, payload)
+        anchors = first.setdefault(turn.station, [frames[0] for frames in heard])
+        for listener, frames, anchor in zip(wiring.array, heard, anchors, strict=True):
             for frame in frames:
                 links.require_still(frame, anchor, link_name(turn.station, listener))
-            payload = np.hstack([_in_phase_with(anchor, frame) for frame in frames])
-            received[listener.span] += payload.reshape(listener.channels, len(rows), -1)
-            noise[listener.span] += np.mean([frame.noise for frame in frames], axis=0)
-            response[listener.span, turn.station.span] = anchor.response
+            _line_up(links, antennas, turn, listener, frames, anchor)
+    return _estimate(links, overlay, antennas, amplitude, Sounding(list(first.values())))
 
-    scale = amplitude * math.sqrt(power(response).mean())
-    by_antenna: Complex = received[wiring.antenna_channel, slot] / scale
+
+def probe_uplink(links: Links, uplink: Uplink) -> float:
+    """How far the channel has moved since the pilots, in dB. Raises if the bench limits that."""
+    now = Sounding.of(links, "probe", links.wiring.user)
+    for sender, *rows in zip(links.wiring.user, now.heard, uplink.first.heard, strict=True):
+        for listener, late, early in zip(links.wiring.array, *rows, strict=True):
+            links.require_still(late, early, link_name(sender, listener))
+    return now.motion_db(uplink.first)
+
+
+def slot_symbols(bench: Bench, plan: BlockPlan) -> Complex:
+    """What each user sends in a slot, before the overlay: ``[..., K, n]``."""
     pilots, sounding = _books(bench)
-    at_pilots, at_sounding, data = np.split(by_antenna, np.cumsum([len(pilots), len(sounding)]), 1)
-    noise_w = noise[wiring.antenna_channel] / scale**2 * scenario.ul_power_w
+    boost = math.sqrt(bench.scenario.pilot_power_w / bench.scenario.ul_power_w)
+    known, data = (
+        np.hstack([boost * pilots.conj().T, sounding.conj().T]),
+        plan.data(bench, uplink=True),
+    )
+    return np.concatenate([np.broadcast_to(known, (*data.shape[:-2], *known.shape)), data], axis=-1)
+
+
+def _books(bench: Bench) -> tuple[Complex, Complex]:
+    users = bench.scenario.users
+    return pilot_book(bench.scenario.tau_p, users), pilot_book(sounding_symbols(bench), users)
+
+
+def _amplitude(links: Links, plan: BlockPlan, rows: Complex, symbols: Complex) -> float:
+    """One for all turns, so that they add up."""
+    calibration, turns, modem = plan.calibration, links.wiring.turns, links.modem
+    loudness = modem.loudness(rows.mT[..., None]) * modem.loudness(symbols[..., None, :])
+    snr = snr_per_gain(links.bench.scenario, uplink=True)
+    amplitude = matched_amplitude(snr, calibration.uplink, calibration.noise_ul * len(turns))
+    for turn in turns:
+        response = calibration.uplink[..., links.wiring.user_channel[turn.users]]
+        amplitude = min(amplitude, safe_amplitudes(modem, loudness[turn.users], response).min())
+    return amplitude
+
+
+def _payload(turn: Turn, rows: Complex, symbols: Complex) -> Complex:
+    """``[..., channels, slots, n]``, laid out with the subcarriers last, as a modem reads them."""
+    band = rows.ndim - 2
+    gains, sent = (
+        np.ascontiguousarray(np.moveaxis(x[..., turn.users, :], range(band), range(-band, 0)), "c8")
+        for x in (rows.mT, symbols)
+    )
+    slots = np.zeros((turn.station.channels, gains.shape[1], *sent.shape[1:]), np.complex64)
+    np.multiply(gains[:, :, None], sent[:, None], out=slots[: len(sent)])
+    return np.moveaxis(slots, range(-band, 0), range(band))
+
+
+def _line_up(
+    links: Links,
+    antennas: _Antennas,
+    turn: Turn,
+    listener: Station,
+    frames: list[Reception],
+    anchor: Reception,
+) -> None:
+    """Add each antenna's slots. Every new buffer starts at an arbitrary phase and timing."""
+    ours, length = links.wiring.antennas_of(listener), antennas.received.shape[-1]
+    channel = links.wiring.antenna_channel[ours] - listener.first
+    first, repeats = antennas.slots.first[ours], antennas.slots.repeats[ours]
+    senders = slice(turn.users.stop - turn.users.start)
+    for frame in frames:
+        slots = frame.payload.reshape(*frame.payload.shape[:-1], -1, length)
+        own = Ranges(channel, *np.clip([first, first + repeats], 0, slots.shape[-2]))
+        turned = turn_to(anchor, frame)
+        antennas.received[..., ours, :] += own.sums(slots) * (turned * repeats[:, None] ** -0.5)
+        if frame.slot_responses is not None:
+            physical = own.sums(frame.slot_responses[..., senders]) * (turned / repeats[:, None])
+            antennas.physical[:, ours, turn.users] += physical
+        first = first - slots.shape[-2]
+    antennas.noise[listener.span] += np.mean([frame.noise for frame in frames], axis=0)
+
+
+def _estimate(
+    links: Links, overlay: Channel, antennas: _Antennas, amplitude: float, first: Sounding
+) -> Uplink:
+    """Scale to the scenario's units, and take least squares of the pilots and of the sounding."""
+    scenario, response = links.bench.scenario, first.response
+    link_gain = math.sqrt(power(response).mean())
+    scale = amplitude * link_gain
+    pilots, sounding = _books(links.bench)
+    ends = np.cumsum([len(pilots), len(sounding)])
+    at_pilots, at_sounding, data = np.split(antennas.received * (1 / scale), ends, axis=-1)
+    noise_w = antennas.noise[links.wiring.antenna_channel] / scale**2 * scenario.ul_power_w
     return Uplink(
         h_est=ls_estimate(at_pilots, pilots, scenario.pilot_power_w / scenario.ul_power_w),
-        h_sounded=ls_estimate(at_sounding, sounding),
+        h_sounded=ls_estimate(at_sounding, sounding)
+        if len(sounding)
+        else overlay * antennas.physical * (1 / link_gain),
         data=data,
         noise_w=noise_w,
         scenario=scenario.model_copy(update={"noise_ul_dbm": to_db(noise_w.mean()) + 30}),
         response=response,
         first=first,
     )
-
-
-def require_channel_held(links: Links, uplink: Uplink) -> None:
-    """Probe the uplink once more. The slots add up to one channel only if it has not moved."""
-    for number, sender in enumerate(links.wiring.user):
-        heard = links.probe(f"probe/{number}", sender)
-        for listener, now in zip(links.wiring.array, heard, strict=True):
-            links.require_still(now, uplink.first[sender, listener], link_name(sender, listener))
-
-
-def slot_symbols(bench: Bench, plan: BlockPlan) -> Complex:
-    """What each user sends in a slot, before the overlay: ``[K, n]``."""
-    pilots, sounding = _books(bench)
-    boost = math.sqrt(bench.scenario.pilot_power_w / bench.scenario.ul_power_w)
-    return np.hstack([boost * pilots.conj().T, sounding.conj().T, plan.data(bench, uplink=True)])
-
-
-def _books(bench: Bench) -> tuple[Complex, Complex]:
-    length, users = bench.scenario.tau_p, bench.scenario.users
-    return pilot_book(length, users), pilot_book(length * bench.waveform.sounding_factor, users)
-
-
-def _amplitude(links: Links, plan: BlockPlan, peaks: Complex) -> float:
-    """One for all turns, so that they add up. ``peaks`` is ``[slots, K]``."""
-    calibration, turns = plan.calibration, links.wiring.turns
-    snr = snr_per_gain(links.bench.scenario, uplink=True)
-    amplitude = matched_amplitude(snr, calibration.uplink, calibration.noise_ul * len(turns))
-    for turn in turns:
-        response = calibration.uplink[:, links.wiring.user_channel[turn.users]]
-        amplitude = min(amplitude, safe_amplitude(peaks.T[turn.users, :, None], response))
-    return amplitude
-
-
-def _in_phase_with(anchor: Reception, frame: Reception) -> Complex:
-    """Each new buffer starts at an arbitrary phase."""
-    turned: Complex = frame.payload * aligning_phasors(
-        frame.response.ravel(), anchor.response.ravel()
-    )
-    return turned

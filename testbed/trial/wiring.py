@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.arrays import Index, Mask
+from testbed.arrays import Channel, Complex, Index, Mask
 from testbed.bench import Bench
 from testbed.bench.radios import RadioTable
 
@@ -86,12 +86,26 @@ class Wiring:
         senders = {"ul": len(self.turns), "dl": len(self.array)}
         return {way: "air" if count == 1 else "summed" for way, count in senders.items()}
 
+    @property
+    def senders(self) -> tuple[tuple[str, tuple[Station, ...]], ...]:
+        """Each direction, and the radios that send it."""
+        return ("ul", self.user), ("dl", self.array)
+
+    def antennas_of(self, station: Station) -> Index:
+        """Those that an array radio stands in for."""
+        channel = self.antenna_channel - station.first
+        return np.flatnonzero((channel >= 0) & (channel < station.channels))
+
+    def per_antenna(self, downlink: Complex) -> Channel:
+        """The physical ``[..., Q, P]`` that each antenna and user has: ``[..., M, K]``."""
+        return downlink.mT.take(self.user_channel, axis=-1).take(self.antenna_channel, axis=-2)
+
     def facing(self, sender: Station) -> tuple[Station, ...]:
         return self.user if sender in self.array else self.array
 
     def channels_needed(self, selected: Mask) -> Mask:
         """The array channels that stand in for some selected antenna, ``[P]``."""
-        busy = self.antenna_channel[selected.any(axis=1)]
+        busy = self.antenna_channel[self._serving(selected)]
         return np.bincount(busy, minlength=self.array_channels) > 0
 
     def antennas_switched_off(self, selected: Mask) -> int:
@@ -103,7 +117,11 @@ class Wiring:
             ]
         )
         switch = self.antenna_segment * self.array_channels + switch[self.antenna_channel]
-        return int(np.isin(switch, switch[selected.any(axis=1)], invert=True).sum())
+        return int(np.isin(switch, switch[self._serving(selected)], invert=True).sum())
+
+    def _serving(self, selected: Mask) -> Mask:
+        """The antennas that serve some user on some subcarrier, ``[M]``."""
+        return np.asarray(selected.reshape(-1, self.antennas, self.users).any(axis=(0, 2)))
 
 
 def _stations(radios: tuple[RadioTable, ...], wanted: int) -> tuple[Station, ...]:

@@ -11,7 +11,10 @@ NAMES = ("hidden", "visible", "selected hidden", "selected")
 
 
 def antenna_states(visible: Mask, selected: Mask) -> Index:
-    """One of the four states above for each antenna and user."""
+    """One of the four states above for each antenna and user, on any subcarrier."""
+    visible, selected = (
+        np.asarray(m.reshape(-1, *m.shape[-2:]).any(0)) for m in (visible, selected)
+    )
     return visible.astype(np.uint8) + 2 * selected.astype(np.uint8)
 
 

@@ -158,7 +158,13 @@ def _kept_block(result: BlockResult, overlay: Channel) -> wire.KeptBlock:
     outcome = result.outcomes[0]
     measured, modeled = outcome.measured, outcome.modeled
     cells, size = shrink(antenna_states(overlay != 0, outcome.selected), wire.MAX_CELLS)
-    sinrs = zip(measured.sinr_ul, modeled.sinr_ul, measured.sinr_dl, modeled.sinr_dl, strict=True)
+    sinrs = zip(
+        measured.band_sinr_ul,
+        modeled.band_sinr_ul,
+        measured.band_sinr_dl,
+        modeled.band_sinr_dl,
+        strict=True,
+    )
     return wire.KeptBlock(
         index=result.index,
         antennas_per_cell=size,

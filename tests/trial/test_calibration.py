@@ -76,8 +76,9 @@ def test_a_calibration_can_be_given_an_age_limit():
     assert testbed.run(small_bench(), blocks=3).calibrations == 1
 
 
-def test_a_move_between_blocks_is_harmless_and_one_within_a_block_is_flagged():
-    (array, _), blocks = start(small_bench(["fmcomms5"], sim={"k_factor_db": 20}))
+def test_with_a_limit_a_move_between_blocks_is_harmless_and_one_within_a_block_is_flagged():
+    bench = small_bench(["fmcomms5"], sim={"k_factor_db": 20}, calibration={"max_motion_db": -25})
+    (array, _), blocks = start(bench)
     next(blocks)
     world = array.transceiver.world
     world.displace(0.3)
@@ -95,9 +96,10 @@ def test_a_louder_channel_flags_clipping_and_the_levels_come_down():
     during, after = next(blocks).result, next(blocks).result
     assert (during.reason, during.health["array0"].clipped) == ("clipping", True)
     assert after.status == "kept"
-    assert after.health["user0"].tx_gain_db == pytest.approx(
-        before.health["user0"].tx_gain_db - 20, abs=1
+    was, now = (
+        r.health["user0"].tx_gain_db + r.health["array0"].rx_gain_db for r in (before, after)
     )
+    assert now == pytest.approx(was - 20, abs=1)
 
 
 @pytest.mark.parametrize("loss_db", [0, 17, 60])
@@ -113,7 +115,11 @@ def test_levels_suit_the_link_and_respect_the_ceiling(loss_db):
     [
         ({"sim": {"link_loss_db": 130}}, "No signal.*array0 → user0", "max_tx_gain_db"),
         ({"rf": {"rx_gain_db": 70, "tx_gain_db": -20}}, "Clipping: user0", "rx_gain_db"),
-        ({"sim": {"doppler_hz": 20}}, "Channel moving", "still"),
+        (
+            {"sim": {"doppler_hz": 20}, "calibration": {"max_motion_db": -25}},
+            "Channel moving",
+            "still",
+        ),
     ],
 )
 def test_a_failed_lock_says_why(tables, cause, remedy):

@@ -1,8 +1,11 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from scipy.signal import firwin
 
 import testbed
+from testbed.errors import BenchError
 from testbed.trial.passband import passband_warnings
 from tests.benches import small_bench
 
@@ -17,7 +20,8 @@ def test_a_filter_that_cuts_into_the_signal_is_warned_of_once(tmp_path, caplog, 
     taps = np.rint(30_000 * firwin(64, cutoff, fs=2)).astype(int)
     path = tmp_path / "low-pass.ftr"
     path.write_text("\n".join(["TX 3 GAIN 0 INT 2", "RX 3 GAIN -6 DEC 2", *map(str, taps), ""]))
-    testbed.run(with_filter(path), blocks=1)
+    with pytest.raises(BenchError, match=r"Not flat.*filters") if warnings else nullcontext():
+        testbed.run(with_filter(path), blocks=1)
     assert caplog.text.count("dB over the signal, which lies 0.5 to 1.5 MHz") == warnings
 
 

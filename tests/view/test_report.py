@@ -133,7 +133,7 @@ def test_the_gap_leads_from_reference_to_measured(trial):
     bars = summary_figures.gap(summary.variants[0]).axes[1].patches
     assert bars[0].get_x() == pytest.approx(summary.reference.se_dl)
     assert bars[3].get_x() == pytest.approx(summary.modeled.se_dl)
-    assert bars[4].get_x() + bars[4].get_width() == pytest.approx(summary.measured.se_dl)
+    assert bars[5].get_x() + bars[5].get_width() == pytest.approx(summary.measured.se_dl)
 
 
 def test_the_distribution_is_that_of_the_blocks(trial):

@@ -115,13 +115,15 @@ class Streams:
                 f"Give it [{channels}, n], with n a multiple of {_ALIGN_SAMPLES}.",
             )
         self._require_fits(count)
-        native = resample.interpolate_cyclic(samples, self._tx_factor)
-        parts = np.ascontiguousarray(native.T, np.complex64).view(np.float32)
+        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
         if not (peak := max(parts.max(), -parts.min())) <= 1:
             raise self._context.error(
                 f"cannot send samples that reach {peak:.3g} of full scale.",
                 "Scale them so that I and Q stay within ±1.",
             )
+        native = resample.interpolate_cyclic(samples, self._tx_factor)
+        # Between the samples of OFDM there is a rare higher peak, which must not wrap round.
+        parts = np.ascontiguousarray(native.T, np.complex64).view(np.float32).clip(-1, 1)
         return to_words(parts, self._board.tx_bits).astype(np.int16)
 
     def capture(self, count: int) -> Capture:

@@ -23,6 +23,7 @@ GAP_NAMES = {
     "draws": "Channel draws",
     "bench_snr": "Bench SNR",
     "estimation": "Estimation error",
+    "ageing": "Channel ageing",
     "calibration": "Calibration error",
     "distortion": "Remaining distortion",
 }

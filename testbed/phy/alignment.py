@@ -1,0 +1,110 @@
+"""Comparing responses that different captures gave.
+
+Each capture has its own phase and its own timing, which is a slope of phase across the
+subcarriers. Responses are ``[rows, columns]``, or ``[F, rows, columns]`` with OFDM. A row shares
+one phase and one timing.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from testbed.arrays import Complex, Index, Real, power, to_db
+
+_FINER = 4
+"""The first search for a slope is this much finer than the band can resolve."""
+
+
+class Ramp(NamedTuple):
+    """A phase that runs straight across the subcarriers, for each row."""
+
+    phase_rad: Real
+    slope_rad: Real
+    """From one subcarrier to the next."""
+
+    def phasors(self, count: int) -> Complex:
+        """``[F, rows]``"""
+        angles = self.phase_rad + subcarrier_numbers(count)[:, None] * self.slope_rad
+        return np.asarray(np.exp(1j * angles))
+
+
+@cache
+def subcarrier_numbers(count: int) -> Index:
+    """An even number of subcarriers about an empty one at the carrier.
+
+    >>> subcarrier_numbers(4)
+    array([-2, -1,  1,  2])
+    """
+    return np.delete(np.arange(count + 1) - count // 2, count // 2)
+
+
+def fit_ramp(cross: Complex) -> Ramp:
+    """The ramp that matches each column of ``[F, rows]`` best: a search, then Newton's method."""
+    numbers = subcarrier_numbers(len(cross))
+    size = scipy.fft.next_fast_len(_FINER * (len(cross) + 1))
+    spread = np.zeros((cross.shape[1], size), complex)
+    spread[:, numbers] = cross.T
+    slope = 2 * np.pi * scipy.fft.fftfreq(size)[power(scipy.fft.fft(spread)).argmax(axis=1)]
+    moments, limit = np.vander(numbers, 3, increasing=True).T.astype(complex), np.pi / size
+    for _ in range(3):
+        total, first, second = moments @ (cross * np.exp(-1j * numbers[:, None] * slope))
+        curvature = (second * total.conj()).real - power(first)
+        step = (first * total.conj()).imag / np.maximum(curvature, np.finfo(float).tiny ** 0.5)
+        slope += np.clip(step, -limit, limit)
+    total = (cross * np.exp(-1j * numbers[:, None] * slope)).sum(axis=0)
+    return Ramp(np.angle(total), slope)
+
+
+def aligning_phasors(response: Complex, expected: Complex) -> Complex:
+    """For each row, the turn that brings ``response`` closest to ``expected``: ``[..., rows]``."""
+    cross = (expected * response.conj()).sum(axis=-1)
+    if response.ndim == 3:
+        return fit_ramp(cross).phasors(len(cross))
+    phasors: Complex = np.exp(1j * np.angle(cross))
+    return phasors
+
+
+def aligned(response: Complex, expected: Complex) -> Complex:
+    """``response``, with each row turned to ``expected``."""
+    return response * aligning_phasors(response, expected)[..., None]
+
+
+def as_one_row(response: Complex) -> Complex:
+    """For the channels of one capture, which all turn together."""
+    return response.reshape(*response.shape[:-2], 1, -1)
+
+
+def excess(error: Complex, variance: float) -> float:
+    """The energy of ``error`` that noise of ``variance`` an entry cannot account for.
+
+    A band has many entries, so its noise is known more closely.
+    """
+    energy, margin = float(power(error).sum()), 2 if error.ndim == 3 else 5
+    return max(energy - margin * variance * error.size, energy / 100)
+
+
+def misfit_db(response: Complex, expected: Complex, variance: float) -> float:
+    """How far ``response`` is from ``expected``, each row being free to turn.
+
+    Noise of ``variance`` an entry is allowed for, so that a weak link is not taken for a bad one.
+    """
+    return to_db(excess(aligned(response, expected) - expected, variance) / power(expected).sum())
+
+
+def smooth_ratio(cross: Complex, weight: Real, degree: int) -> Complex:
+    """``cross / weight``, each ``[..., columns]``, as a delay times a polynomial across the band.
+
+    That is what a radio's chain looks like: a gain, a phase, a delay and a gentle filter.
+    """
+    tiny = np.finfo(float).tiny ** 0.5
+    if cross.ndim == 1:
+        return cross / np.maximum(weight, tiny)
+    count = len(cross)
+    ramp = fit_ramp(cross).phasors(count)
+    position = subcarrier_numbers(count) / (count / 2)
+    basis = np.polynomial.legendre.legvander(position, min(degree, count // 4))
+    gram = (basis.T * weight.T[:, None]) @ basis + tiny * np.eye(basis.shape[1])
+    terms = np.linalg.solve(gram, ((cross * ramp.conj()).T @ basis)[..., None])[..., 0]
+    return np.asarray(ramp * (basis @ terms.T))

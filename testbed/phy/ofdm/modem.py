@@ -1,0 +1,62 @@
+"""OFDM as a `Modem`."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from testbed.arrays import Complex, Mask, Real, power
+from testbed.phy.modem import Frame, Reception
+from testbed.phy.ofdm.grid import FULL_SCALE, RECEIVER_SCALE, Grid, Numerology
+from testbed.phy.ofdm.receiver import receive
+from testbed.phy.ofdm.transmitter import build_frame
+
+
+@dataclass(frozen=True)
+class Ofdm:
+    numerology: Numerology = field(default_factory=Numerology)
+    beacon_spacing: int = 64
+    """The most payload symbols between two beacons."""
+    full_scale: float = FULL_SCALE
+    receiver_scale: float = RECEIVER_SCALE
+
+    @property
+    def band(self) -> tuple[int, ...]:
+        return (self.numerology.subcarriers,)
+
+    @property
+    def symbol_samples(self) -> int:
+        return self.numerology.symbol_samples
+
+    def loudness(self, symbols: Complex) -> Real:
+        """The rms of the strongest symbol."""
+        rms: Real = np.sqrt(power(symbols).mean(axis=0).max(axis=-1))
+        return rms
+
+    def probe(self, channels: int, beacons: int, shift: float = 0.0) -> Frame:
+        return _frame(self.numerology, channels, beacons, 0, 0, 0, shift)
+
+    def frame(self, channels: int, slots: int, symbols: int, shift: float = 0.0) -> Frame:
+        run = self.beacon_spacing // symbols * symbols or self.beacon_spacing
+        beacons = -(-slots * symbols // run) + 1
+        return _frame(self.numerology, channels, beacons, run, slots, symbols, shift)
+
+    def capacity(self, channels: int, symbols: int, frame_samples: int) -> int:
+        slots = frame_samples // (symbols * self.symbol_samples)
+        while slots and (samples := self.frame(channels, slots, symbols).samples) > frame_samples:
+            slots = min(slots - 1, slots * frame_samples // samples)
+        return slots
+
+
+class _Frame(Grid):
+    def build(self, payload: Complex | None = None, on: Mask | None = None) -> Complex:
+        return build_frame(self, payload, on)
+
+    def receive(
+        self, samples: Complex, offset: float | None, carrier_over_rate: float
+    ) -> Reception | None:
+        return receive(samples, self, offset, carrier_over_rate)
+
+
+_frame = lru_cache(maxsize=64)(_Frame)
+"""A run sends the same few frames again and again."""

@@ -1,0 +1,116 @@
+"""Finding an OFDM frame in a capture: its timing, its frequency, and where the FFT should open.
+
+The preamble's repeats match each other through any room. That gives a coarse time, and the
+frequency to a fraction of a subcarrier. The first beacon gives the whole subcarriers and the
+echoes' delays.
+"""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import scipy.fft
+
+from testbed.arrays import Complex, Real, power
+from testbed.phy.modem import MAX_OFFSET
+from testbed.phy.ofdm import kernels
+from testbed.phy.ofdm.grid import COVER, SILENT_SYMBOLS, Grid, Numerology
+from testbed.phy.ofdm.spectra import Lock, Spectra
+
+_PAIRS = COVER[1:] * COVER[:-1]
+_STEPS = 4
+"""Coarse timings tried per repeat."""
+_SIGNIFICANT = 5.0
+"""Standard deviations by which the repeats must match. Noise and data stay under it."""
+_FINER = 4
+"""Delays tried per sample."""
+_TIGHT = 3e-4
+"""The share of the power within a sample of the prefix's ends that makes a lock tight."""
+_CENTRING = 1e-8
+"""The cost of a squared sample off the prefix's middle. It decides when every echo fits."""
+
+
+def find_frame(
+    samples: Complex, grid: Grid, offset: float | None, carrier_over_rate: float
+) -> Lock | None:
+    """Lock to a frame, or None if there is none. Without ``offset``, every one is tried.
+
+    A radio's reference drives both its oscillator and its converters, so the frequency offset
+    also gives the error of the sample clock.
+    """
+    shape = grid.numerology
+    end, match, spread = _find_preamble(samples, grid)
+    if abs(match) <= _SIGNIFICANT * spread:
+        return None
+    fraction = np.angle(match) / (2 * np.pi * shape.fft_size) - grid.cyclic_shift
+    if offset is None:
+        reach = math.ceil(2 * MAX_OFFSET * shape.fft_size) + 1
+        offsets = fraction + np.arange(-reach, reach + 1) / shape.fft_size
+    else:
+        # Beacons gave the known offset far more closely, so it stands unless it has moved.
+        turns = ((fraction - offset) * shape.fft_size + 0.5) % 1 - 0.5
+        moved = 2 * np.pi * abs(turns) > 4 * spread / abs(match) * _noise_share(samples, end, shape)
+        offsets = np.array([offset + moved * turns / shape.fft_size])
+    start = end + SILENT_SYMBOLS * shape.symbol_samples + shape.prefix / 2
+    locks = [Lock(start, float(tried), tried / carrier_over_rate) for tried in offsets]
+    profiles = np.array([_delay_profile(samples, grid, lock) for lock in locks])
+    best = profiles.max(axis=1).argmax()
+    return _best_opening(locks[best], profiles[best], shape)
+
+
+def _find_preamble(samples: Complex, grid: Grid) -> tuple[int, complex, float]:
+    """The sample at which it ends, how its repeats match, and what chance alone would give."""
+    shape = grid.numerology
+    size, step = shape.fft_size, shape.fft_size // _STEPS
+    after = (SILENT_SYMBOLS + grid.channels + 1) * shape.symbol_samples
+    products = kernels.lag_products(samples, size, step)[
+        : (samples.shape[1] - after - size) // step
+    ]
+    matches = np.correlate(products, _PAIRS.repeat(_STEPS).astype(np.float32))
+    first = step * int(power(matches).argmax())
+    repeats = samples[:, first : first + len(COVER) * size]
+    repeats = (repeats - repeats.mean(axis=1, keepdims=True)).reshape(len(samples), -1, size)
+    match = _PAIRS @ (repeats[:, 1:] * repeats[:, :-1].conj()).sum(axis=(0, 2))
+    levels = power(repeats).mean(axis=(1, 2), dtype=float)
+    return first + repeats[0].size, complex(match), math.sqrt(len(_PAIRS) * size * levels @ levels)
+
+
+def _noise_share(samples: Complex, end: int, shape: Numerology) -> float:
+    """Noise over preamble, in amplitude, with a floor for the distortion that silence lacks."""
+    length = len(COVER) * shape.fft_size
+    loud, quiet = samples[:, end - length : end], samples[:, end + shape.fft_size : end + length]
+    return math.sqrt(quiet.var(axis=1).sum() / loud.var(axis=1).sum() + 1e-2)
+
+
+def _delay_profile(samples: Complex, grid: Grid, lock: Lock) -> Real:
+    """The first beacon's power by delay, over all links. It wraps round after one FFT."""
+    shape, positions = grid.numerology, grid.beacon_positions[0]
+    spectra = Spectra(samples, grid, lock, int(positions[0]), grid.channels)
+    taper = np.hanning(shape.subcarriers + 3)[1:-1][shape.numbers + shape.subcarriers // 2]
+    responses = spectra.pick(positions, grid.beacons_sent[0].conj() * taper)
+    # The empty subcarrier would spread every path over all delays.
+    half, padded = shape.subcarriers // 2, _FINER * shape.fft_size
+    filled = np.insert(responses, half, (responses[..., half - 1] + responses[..., half]) / 2, -1)
+    profile: Real = power(scipy.fft.ifft(filled, padded)).sum(axis=(0, 1), dtype=float)
+    return profile
+
+
+def _best_opening(lock: Lock, profile: Real, shape: Numerology) -> Lock:
+    """Move the window so that the least power falls outside the prefix."""
+    paths = np.maximum(profile - 3 * np.median(profile), 0)
+    off_middle, misplacement = _path_costs(shape)
+    best = scipy.fft.irfft(scipy.fft.rfft(paths) * misplacement.conj(), len(paths)).argmin()
+    at_ends = np.roll(paths, -best)[off_middle > shape.prefix / 2 - 1].sum()
+    later = float(scipy.fft.fftfreq(len(paths))[best] * shape.fft_size)
+    return replace(lock, start=lock.start + later, tight=bool(at_ends > _TIGHT * paths.sum()))
+
+
+@cache
+def _path_costs(shape: Numerology) -> tuple[Real, Complex]:
+    """Each delay's distance from the prefix's middle, and the spectrum of what it spills."""
+    size, count = shape.fft_size, _FINER * shape.fft_size
+    off_middle = abs((np.arange(count) / _FINER - shape.prefix / 2 + size / 2) % size - size / 2)
+    # The taper widens each path by about a sample, which must not count against it.
+    outside = np.maximum(off_middle - shape.prefix / 2 - 1, 0)
+    return off_middle, scipy.fft.rfft(outside / size + _CENTRING * off_middle**2)

@@ -1,0 +1,45 @@
+"""From a frame's payload to the samples that a radio repeats."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+
+from testbed.arrays import Complex, Mask
+from testbed.phy.ofdm import kernels
+from testbed.phy.ofdm.grid import COVER, Grid, Numerology, beacon_symbols, scrambling
+
+_CLIP = 0.95
+"""The rare peak past this is cut here, and not by the converter."""
+
+
+def build_frame(grid: Grid, payload: Complex | None = None, on: Mask | None = None) -> Complex:
+    """``[channels, samples]``, for ``[F, channels, n]``. Channels not ``on`` stay silent."""
+    shape, channels = grid.numerology, np.arange(grid.channels)
+    on = np.ones(grid.channels, bool) if on is None else on
+    bins, scale = shape.numbers % shape.fft_size, 1 / math.sqrt(shape.subcarriers)
+    spectra = np.zeros((grid.channels, grid.symbols, shape.fft_size), np.complex64)
+    beacons = grid.beacons_sent * (scale * on[:, None]).astype(np.float32)
+    spectra[channels[:, None], grid.beacon_positions[..., None], bins] = beacons
+    if payload is not None:
+        by_symbol = np.ascontiguousarray(payload.transpose(1, 2, 0), np.complex64)
+        turns = scale * scrambling(shape.subcarriers)
+        kernels.place(by_symbol, grid.payload_positions, turns, spectra)
+    bodies = scipy.fft.ifft(spectra, norm="forward", overwrite_x=True)
+    samples = np.empty((grid.channels, grid.samples), np.complex64)
+    kernels.add_prefixes(bodies, _preamble(shape, tuple(on)), grid.cyclic_shift, _CLIP, samples)
+    return samples
+
+
+@lru_cache(maxsize=64)
+def _preamble(shape: Numerology, on: tuple[bool, ...]) -> Complex:
+    """The channels share out the subcarriers: none can cancel another, and any one will do.
+
+    It ends where the silence begins.
+    """
+    owner = np.resize(np.flatnonzero(on), shape.subcarriers)
+    repeat = shape.in_time(beacon_symbols(shape)[0] * (owner == np.arange(len(on))[:, None]))
+    repeats = (COVER[:, None] * repeat[:, None]).reshape(len(on), -1).astype(np.complex64)
+    lead = shape.preamble_symbols * shape.symbol_samples - repeats.shape[1]
+    return np.pad(repeats, ((0, 0), (lead, 0)))

@@ -1,0 +1,97 @@
+"""Echoes that the waveform cannot equalize: how much they interfere, and what to say about it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from testbed.arrays import Complex, power, to_db
+from testbed.bench.method import Waveform
+from testbed.phy.alignment import excess, fit_ramp
+from testbed.phy.pulse import CENTRE, SAMPLES_PER_SYMBOL
+from testbed.trial.faults import REMEDIES, SignalError
+from testbed.trial.links import Links
+from testbed.trial.sounding import Sounding
+
+NOTABLE_DB = -35.0
+"""Less than this hides in the radios' own distortion."""
+_RUINOUS_DB = -12.0
+_LONG_PREFIX = Waveform(kind="ofdm", cyclic_prefix=32)
+
+
+def echo_interference_db(links: Links, up: Sounding, down: Sounding) -> float | None:
+    """Against the signal, in the worse direction. Raises if OFDM can make nothing of it."""
+    if not links.modem.band:
+        return ripple_db(as_ofdm(links))
+    spill_db = to_db(max(float(np.mean([r.spill for r in s.receptions])) for s in (up, down)))
+    if spill_db > _RUINOUS_DB:
+        raise SignalError("long echoes", _too_long(links.bench.waveform, spill_db))
+    return spill_db
+
+
+def as_ofdm(links: Links) -> Links:
+    """The same radios with a waveform that any room lets through, to look at the channel."""
+    bench = links.bench
+    rf = bench.rf.model_copy(update={"sample_rate_hz": bench.sample_rate_hz})
+    bench = bench.model_copy(update={"waveform": _LONG_PREFIX, "rf": rf})
+    return replace(links, bench=bench, offsets_hz={}, levels={})
+
+
+def ripple_db(wideband: Links) -> float | None:
+    """What departs from a flat channel over a single carrier's band, on links from `as_ofdm`.
+
+    None if the probes do not come through.
+    """
+    senders = wideband.wiring.senders
+    try:
+        soundings = [Sounding.of(wideband, f"ripple/{w}", side) for w, side in senders]
+    except SignalError:
+        return None
+    half = _LONG_PREFIX.subcarriers // 2
+    edges = _LONG_PREFIX.fft_size * (CENTRE + np.array([-0.5, 0.5]) / SAMPLES_PER_SYMBOL)
+    band = slice(half + round(edges[0]) - 1, half + round(edges[1]))
+    ripples = [
+        sum(excess(_ripple(r.response, band), r.response_variance) for r in sounding.receptions)
+        / power(sounding.response[band]).sum()
+        for sounding in soundings
+    ]
+    return to_db(max(ripples))
+
+
+def not_flat(echo_db: float) -> SignalError:
+    return SignalError("not flat", _uneven(echo_db))
+
+
+def echo_note(waveform: Waveform, echo_db: float | None) -> str | None:
+    """For a run's result, if echoes have cost it anything."""
+    if echo_db is None or echo_db < NOTABLE_DB:
+        return None
+    if waveform.wideband:
+        return f"Long echoes: {_too_long(waveform, echo_db)}. {REMEDIES['long echoes']}"
+    return f"The channel is not flat: {_uneven(echo_db)}. {REMEDIES['not flat']}"
+
+
+def _ripple(response: Complex, band: slice) -> Complex:
+    """What is left of it after one delay for the capture, and one gain for each pair of ports."""
+    inside = np.zeros_like(response)
+    inside[band] = response[band]
+    links = inside.reshape(len(inside), -1)
+    slope_rad = np.average(
+        np.unwrap(fit_ramp(links).slope_rad), weights=power(links).sum(axis=0) + 1e-300
+    )
+    straight = response[band] * np.exp(-1j * slope_rad * np.arange(len(response))[band, None, None])
+    ripple: Complex = straight - straight.mean(axis=0)
+    return ripple
+
+
+def _uneven(echo_db: float) -> str:
+    return (
+        f"echoes, unequal cable delays or filters put {echo_db:.0f} dB of interference between "
+        "the symbols of a single carrier, which has no equalizer"
+    )
+
+
+def _too_long(waveform: Waveform, echo_db: float) -> str:
+    return (
+        f"echoes outlast the cyclic prefix of {waveform.cyclic_prefix} samples, and put "
+        f"{echo_db:.0f} dB of interference between the symbols"
+    )

@@ -1,0 +1,16 @@
+"""The modem that a bench's ``[waveform]`` describes."""
+
+from testbed.bench.method import Waveform
+from testbed.phy.modem import Modem
+from testbed.phy.ofdm import Numerology, Ofdm
+from testbed.phy.single_carrier import SingleCarrier
+
+_SOUNDED_SYMBOLS = 512
+"""With OFDM, ``sounding_factor`` beacons are sent in this many symbols of payload."""
+
+
+def modem_of(waveform: Waveform) -> Modem:
+    if not waveform.wideband:
+        return SingleCarrier()
+    shape = Numerology(waveform.fft_size, waveform.cyclic_prefix, waveform.subcarriers)
+    return Ofdm(shape, _SOUNDED_SYMBOLS // waveform.sounding_factor)

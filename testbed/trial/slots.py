@@ -1,0 +1,74 @@
+"""Which uplink slots a block sends, and which of them each antenna listens to."""
+
+import heapq
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from testbed.arrays import Channel, Complex, Index
+from testbed.trial.levels import link_gains
+from testbed.trial.overlay import plan_slots
+from testbed.trial.wiring import Wiring
+
+
+@dataclass(frozen=True)
+class Slots:
+    """An antenna's row of the overlay is sent ``r`` times at ``1/√r`` of its amplitude.
+
+    The copies add up to the same signal and noise as one slot would have. So repeating the loudest
+    rows lowers the peak, and all slots can then be sent louder, with equal noise on every antenna.
+    """
+
+    rows: Complex
+    """``[..., slots, K]``: what multiplies the users' symbols in each slot."""
+    first: Index
+    """``[M]``: each antenna's first slot."""
+    repeats: Index
+    """``[M]``: how many it has, one after another."""
+
+    @classmethod
+    def of(cls, overlay: Channel, wiring: Wiring, airtime: float = 1.0) -> "Slots":
+        """``airtime`` is the number of slots over the fewest that would do."""
+        rows, row_of = plan_slots(overlay, wiring)
+        repeats = _share_out(link_gains(rows).max(axis=1).tolist(), int(airtime * rows.shape[-2]))
+        scaled = rows * (repeats**-0.5)[:, None]
+        first = repeats.cumsum() - repeats
+        return cls(scaled.repeat(repeats, axis=-2), first[row_of], repeats[row_of])
+
+
+class Ranges(NamedTuple):
+    """For some antennas, the channel that each listens on, and the slots that it listens to."""
+
+    channel: Index
+    start: Index
+    stop: Index
+
+    def sums(self, values: Complex) -> Complex:
+        """``[..., channels, slots, n]`` added up for each antenna: ``[..., antennas, n]``."""
+        band = values.ndim - 3
+        by_slot = np.ascontiguousarray(np.moveaxis(values, range(band), range(-band, 0)), "c8")
+        sums = np.zeros((len(self.channel), *by_slot.shape[2:]), np.complex64)
+        _add_ranges(by_slot.reshape(*by_slot.shape[:2], -1), *self, sums.reshape(len(sums), -1))
+        return np.moveaxis(sums, range(-band, 0), range(band))
+
+
+@numba.njit(cache=True, nogil=True)
+def _add_ranges(values: Complex, channel: Index, start: Index, stop: Index, sums: Complex) -> None:
+    for i in range(len(sums)):
+        for slot in range(start[i], stop[i]):
+            total, part = sums[i], values[channel[i], slot]
+            for n in range(len(total)):
+                total[n] += part[n]
+
+
+def _share_out(powers: list[float], total: int) -> Index:
+    """One slot to each row, and every further one to the row that is then loudest."""
+    repeats, loudest = [1] * len(powers), [(-level, row) for row, level in enumerate(powers)]
+    heapq.heapify(loudest)
+    for _ in range(total - len(powers)):
+        row = loudest[0][1]
+        repeats[row] += 1
+        heapq.heapreplace(loudest, (-powers[row] / repeats[row], row))
+    return np.array(repeats)
