@@ -24,7 +24,7 @@ from sim.iiod.attributes import (
 )
 from sim.iiod.context import Channel, Device
 from sim.iiod.cores import RxCore, TxCore
-from sim.iiod.phy import ChipSync, Emission, Phy, Rig
+from sim.iiod.phy import BOOT_TX_GAIN_DB, ChipSync, Emission, Phy, Rig
 from sim.iiod.tones import ToneBank
 
 _STATES = "radio_on radio_off"
@@ -191,8 +191,13 @@ class Adrv9009(Phy):
         self.chip.enabled = choice(text, _STATES) == "radio_on"
 
     def _load(self, text: str) -> None:
-        """Loading the primary restarts the link, which aligns chips that have the same profile."""
+        """The chip starts afresh, with its transmitters on.
+
+        Loading the primary restarts the link, which aligns chips that have the same profile.
+        """
         self.profile = profile = Profile.parse(text)
+        self.chip.enabled, self.chip.tx.powered = True, [True] * self.chip.channels
+        self.chip.tx.gain_db = [BOOT_TX_GAIN_DB] * self.chip.channels
         self.chip.rx.rate_hz, self.chip.tx.rate_hz = profile.rx_rate_hz, profile.tx_rate_hz
         self._calibrate_here(_CALIBRATIONS)
         self.chip.relock()

@@ -11,7 +11,7 @@ from sim.iiod.attributes import Attribute, Attributes, choice, constant, number,
 from sim.iiod.context import Channel
 from sim.world import Transceiver
 
-_BOOT_TX_GAIN_DB = -10.0
+BOOT_TX_GAIN_DB = -10.0
 _SKEW_SAMPLES = (1.0, 4.0)
 """How far apart chips run without multichip sync. Assumed."""
 
@@ -91,7 +91,7 @@ class Phy:
             direction.powered = [channel < rig.width for channel in range(chip.channels)]
             chip.tune(direction, 2.4e9)
         chip.rx.gain_db = [chip.rx_gain_range_db[1]] * chip.channels
-        chip.tx.gain_db = [_BOOT_TX_GAIN_DB] * chip.channels
+        chip.tx.gain_db = [BOOT_TX_GAIN_DB] * chip.channels
 
     def check_awake(self) -> None:
         """Refuse a write that the chip's state does not allow."""
