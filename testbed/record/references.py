@@ -7,7 +7,7 @@ from typing import Any
 
 from testbed.bench import Bench
 from testbed.mimo.processing import Processing
-from testbed.record.rehear import SentAs
+from testbed.record.playback import SentAs
 from testbed.record.stored_bench import AbsentSelector
 from testbed.study.rows import Row
 from testbed.trial.overlay import Overlays

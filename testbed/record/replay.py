@@ -9,9 +9,9 @@ from testbed.mimo.processing import OwnSelector, Processing
 from testbed.record.folder import JOURNAL, DamageError, Skipped
 from testbed.record.metadata import metadata_faults
 from testbed.record.meter_log import MeterKeys, open_log
+from testbed.record.playback import Playback, SentAs
 from testbed.record.reader import Entry, Recording, open_recording, refuse
 from testbed.record.references import references_for, without_unknown_references
-from testbed.record.rehear import Rehearing, SentAs
 from testbed.record.repair import repair_metadata
 from testbed.record.stored_bench import AbsentSelector, with_other_weights
 from testbed.trial.results import Block, BlockResult, MeterInfo
@@ -55,13 +55,13 @@ def replay(
         references=references_for(recording.header, bench, sent_as),
         meter=MeterInfo(meter.source, meter.covers, False) if meter else recording.header.meter,
     )
-    tally, skipped, rehearing = Tally(header), Skipped(), Rehearing(recorded, variants, sent_as)
+    tally, skipped, playback = Tally(header), Skipped(), Playback(recorded, variants, sent_as)
     on_damage = skipped.note if skip_damaged else refuse
     entries = recording.entries(on_damage)
     progress(0, header.blocks)
     for entry in entries:
         try:
-            result = _replayed(recording, entry, rehearing, sent_as)
+            result = _replayed(recording, entry, playback, sent_as)
         except DamageError as error:
             on_damage(error)
             continue
@@ -96,13 +96,13 @@ def _sent_as(recording: Recording, variants: tuple[Processing, ...]) -> SentAs:
 
 
 def _replayed(
-    recording: Recording, entry: Entry, rehearing: Rehearing, sent_as: SentAs
+    recording: Recording, entry: Entry, playback: Playback, sent_as: SentAs
 ) -> BlockResult:
     result, shots = entry.result, recording.shots(entry)
     if result.status != "kept":
         return result
     if recording.has_samples:
-        return rehearing.result(Block(result, entry.plan, shots))
+        return playback.result(Block(result, entry.plan, shots))
     return replace(result, outcomes=tuple(result.outcomes[n] for n in sent_as if n is not None))
 
 

@@ -50,7 +50,7 @@ class RecordedAir:
         return capture
 
 
-class Rehearing:
+class Playback:
     """Measures kept blocks from their samples, under the run's variants or others."""
 
     def __init__(self, recorded: Bench, variants: Sequence[Processing], sent_as: SentAs) -> None:
