@@ -1,4 +1,4 @@
-"""How a sweep's time and memory grow with the trials and the antennas.
+"""How a sweep's time and memory grow with the trials, the antennas and the subbands.
 
 Each case runs on one thread in a process of its own, so that its peak memory is its own.
 """
@@ -14,6 +14,7 @@ from timeit import repeat
 import testbed
 
 BASE = {"antennas": 100, "users": 4, "trials": 4000}
+WIDE = {"subbands": 52, "trials": 40}
 LARGE = {"antennas": 2048, "users": 128, "n": 256, "trials": 4}
 
 
@@ -39,6 +40,14 @@ def main() -> None:
         seconds, mb = alone(BASE | {key: 10 * BASE[key]})
         print(
             f"Ten times the {key}: {seconds / base_s:.1f}× the time (target: about 10×), "
+            f"{mb / base_mb:.2f}× the memory, {mb:.0f} MB (target: under 1,000 MB)"
+        )
+    for users, key in ((4, "subbands"), (4, "trials"), (16, "trials")):
+        wide = WIDE | {"users": users}
+        base_s, base_mb = alone(wide, rounds=2)
+        seconds, mb = alone(wide | {key: 10 * wide[key]}, rounds=2)
+        print(
+            f"52 subbands, K = {users}, ten times the {key}: {seconds / base_s:.1f}× the time, "
             f"{mb / base_mb:.2f}× the memory, {mb:.0f} MB (target: under 1,000 MB)"
         )
     seconds, mb = alone(LARGE, rounds=1)

@@ -1,4 +1,4 @@
-"""The all-N ZF sweep against NumPy batched over trials, with one solve per user and N.
+"""The all-N ZF sweep against NumPy batched over trials and subbands, with one solve per user and N.
 
 Both run on one thread and draw their own channels. Times are CPU time, the best of several.
 """
@@ -14,12 +14,11 @@ from threadpoolctl import threadpool_limits
 import testbed
 from testbed.arrays import Channel, Real, power
 from testbed.mimo import sinr
-from testbed.mimo.selection import hrnp_scores
 from testbed.scenario import Scenario
 from testbed.study.draws import Draws
 
-CASES = ((4, 1000, 25), (16, 100, 20), (40, 24, 15))
-"""K, the trials, and the least speed-up aimed for."""
+CASES = ((4, 1, 1000, 25), (16, 1, 100, 20), (40, 1, 24, 15), (4, 52, 24, 20), (16, 52, 3, 20))
+"""K, the subbands, the trials, and the least speed-up aimed for."""
 ROUNDS = 3
 
 
@@ -27,9 +26,13 @@ def baseline(scenario: Scenario) -> Real:
     """The mean SE at each N from K to M, on the draws that the sweep makes."""
     draws = Draws(scenario)
     h, h_est = map(np.concatenate, zip(*map(draws.draw, draws.chunks), strict=True))
-    s, order = scenario, np.argsort(-hrnp_scores(h_est), axis=1)
+    s, blocks = scenario, scenario.trials * scenario.subbands
+    h, h_est = (x.reshape(blocks, s.antennas, s.users) for x in (h, h_est))
+    heard = power(h_est).reshape(s.trials, s.subbands, s.antennas, s.users).mean(axis=1)
+    theta = heard / (heard @ (1 - np.eye(s.users)))
+    order = np.argsort(-theta, axis=1).repeat(s.subbands, axis=0)
     sizes = range(s.users, s.antennas + 1)
-    gains = np.empty((len(sizes), s.trials, s.users, s.users))
+    gains = np.empty((len(sizes), blocks, s.users, s.users))
     for k in range(s.users):
         true, estimate = (np.take_along_axis(x, order[..., k, None], 1) for x in (h, h_est))
         adjoint = estimate.conj().mT
@@ -60,14 +63,14 @@ def _seconds(work: Callable[[Scenario], Real], scenario: Scenario) -> float:
 
 def main() -> None:
     print("All-N HRNP + ZF sweep, M = 100, one thread; CPU ms per trial")
-    for users, trials, target in CASES:
-        scenario = Scenario(users=users, trials=trials)
+    for users, subbands, trials, target in CASES:
+        scenario = Scenario(users=users, subbands=subbands, trials=trials)
         with threadpool_limits(1):
             np.testing.assert_allclose(fast(scenario), baseline(scenario), rtol=1e-4)
             rounds = [[_seconds(f, scenario) for f in (baseline, fast)] for _ in range(ROUNDS)]
         slow_ms, fast_ms = 1e3 * np.min(rounds, axis=0) / trials
         print(
-            f"K = {users:2}: NumPy {slow_ms:7.2f}, sweep {fast_ms:6.3f}, "
+            f"K = {users:2}, F = {subbands:2}: NumPy {slow_ms:7.2f}, sweep {fast_ms:6.3f}, "
             f"{slow_ms / fast_ms:5.1f}× (target: at least {target}×)"
         )
 

@@ -81,7 +81,7 @@ def against_key(result: SweepResult, key: str, others: Point) -> Figure:
             plot_against(axes, [row for row in best if row.series == series], key, quantity, **look)
         label_axes(axes, key, quantity)
         _open_up(axes, key)
-    figure.suptitle(f"{describe_point(others)}; at the N of highest energy efficiency")
+    figure.suptitle(f"{describe_point(others)}; {_which_n(result)}")
     style.legend_below(figure, 6)
     return figure
 
@@ -100,9 +100,14 @@ def sinr_distribution(result: SweepResult, point: Point) -> Figure:
     axes.set(xlabel="SINR in the worse direction (dB); left of the line is outage", yscale="log")
     axes.set(ylabel="Users with a lower SINR (%)", ylim=(0.1, 110))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:g}"))
-    figure.suptitle(f"{describe_point(point)}; at the N of highest energy efficiency")
+    figure.suptitle(f"{describe_point(point)}; {_which_n(result)}")
     style.legend_below(figure, 4)
     return figure
+
+
+def _which_n(result: SweepResult) -> str:
+    sizes = {row.n for row in result.rows if row.selector != "all"}
+    return f"N = {sizes.pop()}" if len(sizes) == 1 else "at the N of highest energy efficiency"
 
 
 def _has_n(row: Row) -> bool:

@@ -1,5 +1,8 @@
 """The compiled all-N path against the paper's equations, written out plainly."""
 
+import importlib.util
+
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +12,7 @@ import testbed
 from testbed.mimo import sinr
 from testbed.scenario import Scenario
 from testbed.study.draws import Draws
-from testbed.study.every_n import EveryN
+from testbed.study.every_n import EveryN, kernels
 
 
 def plain_se(h, h_est, scheme, n, s):
@@ -103,3 +106,16 @@ def test_rzf_over_many_n_is_accurate_at_any_snr(noise_ul_dbm):
     common = {"scenario": {"noise_ul_dbm": noise_ul_dbm}, "selector": "hrnp", "scheme": "rzf"}
     many, few = (testbed.sweep(**common, n=n, trials=8).rows[:3] for n in ("1..20", "1..3"))
     assert [row.se_dl for row in many] == pytest.approx([row.se_dl for row in few], abs=1e-6)
+
+
+def test_the_kernels_do_without_numbas_private_options(monkeypatch):
+    assert kernels._gather.targetoptions["_nrt"] is False
+    monkeypatch.delattr("numba.core.cpu.CPUTargetOptions")
+    plain = importlib.util.module_from_spec(kernels.__spec__)
+    kernels.__spec__.loader.exec_module(plain)
+    monkeypatch.undo()
+    assert not set(plain._gather.targetoptions) & set(kernels._SHORTCUTS)
+    h, h_est = Draws(Scenario(antennas=8, trials=4)).draw(0)
+    arguments = h, h_est, np.tile(np.arange(8), (4, 4, 1)), np.array([4, 8]), True, 1e-12
+    in_lanes = numba.njit(plain._gains_in_lanes.py_func)(*arguments[:3], 0, *arguments[3:])
+    np.testing.assert_allclose(in_lanes.swapaxes(-1, -2), kernels.nested_gains(*arguments))

@@ -22,6 +22,7 @@ TEXTS = {
     "pandas": ",0,1\n0,1.0,0.0\n1,0.5,1.0\n2,0.0,0.25\n",
     "numbered from 1": "antenna\t1\t2\n1\t100%\t0%\n2\t50%\t100%\n3\t0%\t25%\n",
     "named rows": "a,1,0\nb,.5,1\nc,0,.25\n",
+    "remarks": "u1,u2,note\n1,0,edge\n0.5,1,\n0,0.25,wall\n",
     "margins": ",,,\n,u1,u2,\n,TRUE,FALSE,\n,0.5,1,\n,0,0.25,\n",
 }
 
@@ -67,6 +68,9 @@ def test_array_files_hold_draws_and_logicals(tmp_path):
         ("1,x,0\n0,1,1\n", "line 1: 'x'"),
         ("1,0\n1\n", "line 2: a cell is empty"),
         (",1,1\n1,0,1\n", "line 1: a cell is empty"),
+        (",0,1\n1,0,1\n", "line 1: a cell is empty"),
+        ("#REF!,0\n1,0\n", "line 1: '#ref!'"),
+        ("a,b\n1,\n1,\n", "line 2: a cell is empty"),
         ("a,b\n", "no numbers"),
         ("1,-3\n1,1", "-3 for antenna 0 and user 1"),
         (MASK * np.nan, "holds nan"),

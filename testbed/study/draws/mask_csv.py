@@ -1,10 +1,11 @@
 """A mask as a spreadsheet or a script saves it: a row for each antenna, a column for each user.
 
-Titles, a header, a first column that names or counts the antennas, and comments are passed over.
+Titles, a header, columns of remarks or of the antennas' numbers, and comments are passed over.
 """
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,6 +21,8 @@ from testbed.textfile import read_text
 _TRUTHS = dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero", "vero"), 1.0)
 _TRUTHS |= dict.fromkeys(("false", "no", "falsch", "faux", "falso"), 0.0)
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]+)?|nan")
+_NOT_A_ROW = re.compile(r'\W?sep=|```|\s*"?(#(?![A-Z/0]+[!?]|N/A|NV|##)|%|//)')
+"""A separator's declaration or a comment, but not a spreadsheet's error such as ``#REF!``."""
 _ANTENNA_TITLE = re.compile("(antenna|ant|element|index|row|m|no|#)s?")
 _REMEDY = "Give each antenna a row, with a number from 0 to 1 for each user."
 
@@ -32,24 +35,21 @@ class _Line(NamedTuple):
 def read_mask_csv(path: Path) -> Real:
     """``[M, K]``. Whether the values lie between 0 and 1 is left to the caller."""
     lines = _without_empty_columns(list(_lines(path)))
-    first = next((i for i, line in enumerate(lines) if _holds_values(line.cells)), None)
+    first = next((i for i in range(len(lines)) if _starts_values(lines, i)), None)
     if first is None:
         raise InputError(f"{path} holds no numbers.", _REMEDY)
-    title, body = lines[first - 1].cells[0] if first else "", lines[first:]
-    labelled = _has_labels(body, title)
-    rows = [
-        [_value(path, line.number, cell) for cell in line.cells[labelled:]]
-        for line in _without_empty_columns(body)
-    ]
-    return np.array(rows)
+    body = lines[first:]
+    titles = lines[first - 1].cells if first else [""] * len(body[0].cells)
+    users = [i for i, title in enumerate(titles) if _is_a_user(title, body, i)]
+    return np.array([[_value(path, number, cells[i]) for i in users] for number, cells in body])
 
 
 def _lines(path: Path) -> Iterator[_Line]:
-    text = read_text(path, MAX_MASK_CSV_BYTES)
+    text = unicodedata.normalize("NFKC", read_text(path, MAX_MASK_CSV_BYTES))
     numbered = [
         (number, line.strip("\ufeff\u200b"))
         for number, line in enumerate(text.split("\n"), 1)
-        if line.strip() and not re.match(r'\W?sep=|\s*"?(#|%|//)', line)
+        if line.strip() and not _NOT_A_ROW.match(line)
     ]
     separator = _separator([line for _, line in numbered[-50:]])
     for number, line in numbered:
@@ -79,21 +79,31 @@ def _without_empty_columns(lines: list[_Line]) -> list[_Line]:
     ]
 
 
-def _holds_values(cells: list[str]) -> bool:
-    """False for a title, and for a header that names the users or counts them past 1."""
+def _starts_values(lines: list[_Line], i: int) -> bool:
+    """False for a title, and for a header that names the users or counts them."""
+    cells = lines[i].cells
     numbers = [_number(cell) for cell in cells]
     values = [n for n in numbers[len(cells) > 1 :] if n is not None]
-    if numbers[0] is None and (not cells[0] or _ANTENNA_TITLE.fullmatch(cells[0])):
-        return bool(values) and not (values == [0] or _counts(values) or values == [0, 1])
-    filled = sum(map(bool, cells[1:]))
-    mostly_numbers = 2 * len(values) >= filled and (values or numbers[0] is not None)
-    return bool(mostly_numbers) and not _counts(numbers)
+    if not values:
+        return numbers[0] is not None and not any(cells[1:])
+    if 2 * len(values) < sum(map(bool, cells[1:])) or _counts(numbers):
+        return False
+    if numbers[0] is not None:
+        return True
+    corner = not cells[0] or _ANTENNA_TITLE.fullmatch(cells[0])
+    over_labels = corner and values in ([0], [1], [0, 1]) and not _is_a_user("", lines[i + 1 :], 0)
+    return not (over_labels or _counts(values))
 
 
-def _has_labels(body: list[_Line], title: str) -> bool:
-    column = [_number(line.cells[0]) if line.cells[0] else 0.0 for line in body]
-    named = all(value is None for value in column) or _ANTENNA_TITLE.fullmatch(title)
-    return len(body[0].cells) > 1 and bool(named or _counts(column))
+def _is_a_user(title: str, body: list[_Line], column: int) -> bool:
+    """False for a margin, for remarks, and for a first column that names or counts antennas."""
+    cells = [line.cells[column] for line in body]
+    numbers = [_number(cell) for cell in cells]
+    if not any(cells):
+        return bool(title and column)
+    if all(number is None for number in numbers):
+        return False
+    return column > 0 or not (_ANTENNA_TITLE.fullmatch(title) or _counts(numbers))
 
 
 def _counts(values: list[float | None] | list[float]) -> bool:

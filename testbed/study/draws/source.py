@@ -106,13 +106,13 @@ class ChannelSource:
         regions = drawn.visible if only.regions else np.ones_like(drawn.visible)
         gain: Real = drawn.path_gain if only.path_loss else np.asarray(drawn.path_gain.mean())
         amplitude = (self.masks.of(trials) if self.masks else regions) * np.sqrt(gain)
-        shape = len(trials), s.subbands, s.antennas, s.users
         if not only.fading:
-            fading = np.ones(shape, complex)
+            fading = np.ones((len(trials), s.subbands, s.antennas, s.users), complex)
         elif s.channel_model == "near-field":
             fading = draw_spherical_fading(s, drawn.user_xy_m, rng)
         else:
-            fading = complex_normal(rng, shape) if s.subbands > 1 else drawn.fading[:, None]
+            more = complex_normal(rng, (len(trials), s.subbands - 1, s.antennas, s.users))
+            fading = np.concatenate([drawn.fading[:, None], more], axis=1)
         return np.ascontiguousarray(amplitude[:, None] * fading)
 
     def _use_of(self, file: ChannelSet, scenarios: Sequence[Scenario]) -> list[str]:

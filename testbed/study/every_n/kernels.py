@@ -10,6 +10,7 @@ accurate as any other N.
 Four trials run side by side; see `simd`. Complex lanes are stored ``[..., 2, LANES]``.
 """
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -24,11 +25,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 LEAK_UL, LEAK_DL, SIGNAL, NORM = range(4)
 _TINY = 1e-150
 """Stands for zero where it would be divided by."""
+_SHORTCUTS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+"""Options that numba does not promise to keep. The first stops the counting of references to
+arrays, which saves a fifth of a sweep's time, and the others shorten compiling."""
 
 
 def _inlined(function: Function) -> Function:
-    """Compile a helper without counting references to arrays: that costs as much as an update."""
-    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    """Compile a helper into its callers, with those `_SHORTCUTS` that this numba has."""
+    known = getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None)
+    options: dict[str, Any] = {key: on for key, on in _SHORTCUTS.items() if hasattr(known, key)}
     return cast(Function, njit(forceinline=True, **options)(function))
 
 

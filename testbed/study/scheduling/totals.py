@@ -16,9 +16,9 @@ BATCHES = 32
 
 # A positive double's leading bits count quarters of an octave, so binning needs no logarithm.
 _BIN_SHIFT, SINR_BINS = 50, 128
-_FIRST_BIN = int(np.float64(2.0**-12).view(np.int64)) >> _BIN_SHIFT
+_FIRST_BIN = int(np.float64(2.0**-8).view(np.int64)) >> _BIN_SHIFT
 SINR_EDGES = ((_FIRST_BIN + np.arange(1, SINR_BINS)) << _BIN_SHIFT).view(np.float64)
-"""Between the bins, from −35 to 60 dB. One of them is 0 dB."""
+"""Between the bins, from −23 to 72 dB. One of them is 0 dB."""
 
 
 @dataclass(frozen=True)
