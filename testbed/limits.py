@@ -33,6 +33,8 @@ MAX_CHANNEL_FILE_ARRAYS = 1_000_000
 """Separate arrays in a channel file's cells, structs and groups, or in a folder."""
 MAX_MASK_VALUES = 2**24
 """Draws × M × K of a visibility mask."""
+MAX_BENCH_MASK_VALUES = 400_000
+"""Of a mask that is given as an array, which a recording's header then holds."""
 MAX_MASK_CSV_BYTES = 4 * 2**20
 MAX_PATHS = 4_096
 """The echoes of each port pair in a ``sim.paths`` file."""

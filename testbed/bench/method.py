@@ -1,16 +1,21 @@
 """The bench's tables on how a block is sent and checked."""
 
 import re
+from os import PathLike
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from testbed.errors import InputError
-from testbed.limits import MAX_FFT_SIZE
+from testbed.limits import MAX_BENCH_MASK_VALUES, MAX_FFT_SIZE
 from testbed.schema import AnyCase, Count, Decibels, FilePath, Number, Seconds, Table
 from testbed.units import DECIBELS, parse_quantity
 
 Modulation = Literal["qpsk", "16qam", "64qam"]
+_SWITCH_WORDS: dict[str, object] = dict.fromkeys(("true", "yes", "on", "t", "y", "1"), True)
+_SWITCH_WORDS |= dict.fromkeys(("false", "no", "off", "f", "n", "0"), False)
 _NoHyphen = BeforeValidator(lambda v: v.replace("-", "") if isinstance(v, str) else v)
 _Hyphenated = BeforeValidator(lambda v: re.sub("[ _]", "-", v.strip()) if isinstance(v, str) else v)
 
@@ -21,12 +26,45 @@ def _gain_or_file(value: Any) -> Any:
     return parse_quantity(str(value), DECIBELS)
 
 
+def _switch_file_or_values(value: Any) -> Any:
+    """An array becomes nested tuples, which a frozen table can hold and a recording can store."""
+    if isinstance(value, PathLike):
+        return Path(value)
+    if isinstance(value, str):
+        return _SWITCH_WORDS.get(value.strip().lower(), Path(value))
+    try:
+        values = np.asarray(value)
+    except ValueError:
+        values = np.asarray(None)
+    if values.ndim == 0 and values.item() in (0, 1):
+        return bool(values)
+    if values.dtype.kind not in "biuf" or values.ndim not in (2, 3) or not values.size:
+        raise InputError(
+            f"{value!r:.80} is not a mask.",
+            "Give true, false, a file's name, or real numbers as [M, K] or [draws, M, K].",
+        )
+    if values.size > MAX_BENCH_MASK_VALUES:
+        raise InputError(
+            f"{values.size:,} values are above the limit of {MAX_BENCH_MASK_VALUES:,} in a bench.",
+            "Save the mask with numpy.save, and give the file's name.",
+        )
+    return _nested_tuples(values.astype(float).tolist())
+
+
+def _nested_tuples(values: Any) -> Any:
+    return tuple(map(_nested_tuples, values)) if isinstance(values, list) else values
+
+
 class Overlay(Table):
     """What is laid over the physical channel to stand in for the long array."""
 
-    mask: bool = Field(True, description="Apply the visibility regions")
+    mask: Annotated[bool | FilePath | tuple[Any, ...], BeforeValidator(_switch_file_or_values)] = (
+        Field(
+            True, description="Apply the visibility regions, or this file or array in their place"
+        )
+    )
     path_loss: bool = Field(True, description="Apply the path loss along the array")
-    fading: bool = Field(True, description="Apply Rayleigh fading")
+    fading: bool = Field(True, description="Apply the fading")
     resolution: Annotated[Literal["antenna", "segment"], AnyCase] = Field(
         "antenna", description="One value per `antenna`, or per `segment` of P antennas"
     )
@@ -38,6 +76,7 @@ class Overlay(Table):
     gain_db: Annotated[float | Literal["file"] | None, BeforeValidator(_gain_or_file)] = Field(
         None, description='Its mean gain is scaled to this, or −68 dB; `"file"` keeps its own'
     )
+    in_order: bool = Field(False, description="Play its time axis in order, with fixed users")
 
 
 class Waveform(Table):

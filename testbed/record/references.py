@@ -1,11 +1,12 @@
 """The paper's Monte-Carlo beside a replay: the stored rows where they hold, else new ones."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any
 
 from testbed.bench import Bench
+from testbed.errors import InputError
 from testbed.mimo.processing import Processing
 from testbed.record.playback import SentAs
 from testbed.record.stored_bench import AbsentSelector
@@ -16,16 +17,18 @@ from testbed.trial.summary import Figures, Summary, VariantSummary
 
 
 def references_for(recorded: Header, bench: Bench, sent_as: SentAs) -> tuple[Row, ...]:
-    """A row for each variant. A new one is NaN if the overlay's channel file is not here."""
-    variants, channels = bench.variants(), bench.overlay.channels
-    can_draw = channels is None or channels.exists()
+    """A row for each variant. A new one is NaN if the overlay's files are gone or changed."""
+    variants = bench.variants()
     rows = {
         variant: recorded.references[number]
         for variant, number in zip(variants, sent_as, strict=True)
-        if number is not None and not (_is_passed_again(variant) and can_draw)
+        if number is not None
     }
-    if new := [variant for variant in variants if variant not in rows]:
-        rows |= zip(new, _new_rows(recorded, new, can_draw), strict=True)
+    if new := [variant for variant in variants if variant not in rows or _is_passed_again(variant)]:
+        if overlays := _as_recorded(recorded):
+            rows |= zip(new, overlays.reference(new, recorded.seed), strict=True)
+        else:
+            rows = {variant: _unknown_row(recorded, variant) for variant in new} | rows
     return tuple(rows[variant] for variant in variants)
 
 
@@ -33,9 +36,11 @@ def without_unknown_references(summary: Summary, bench: Bench) -> Summary:
     """None, and a note, wherever a row of NaN has reached."""
     if all(_is_known(variant.reference.se_ul) for variant in summary.variants):
         return summary
+    files = (bench.overlay.channels, bench.overlay.mask)
     note = (
         f"Weights that the run did not have are given no reference, which would be drawn from "
-        f"{bench.overlay.channels}. That file is not here."
+        f"{' and '.join(str(file) for file in files if isinstance(file, Path))}. That file is not "
+        "here, or has changed."
     )
     return replace(
         summary,
@@ -49,21 +54,25 @@ def _is_passed_again(variant: Processing) -> bool:
     return callable(variant.selector) and not isinstance(variant.selector, AbsentSelector)
 
 
-def _new_rows(recorded: Header, variants: Sequence[Processing], can_draw: bool) -> list[Row]:
-    scenario = recorded.bench.scenario
-    if can_draw:
-        return Overlays.of(recorded.bench).reference(variants, recorded.seed)
+def _as_recorded(recorded: Header) -> Overlays | None:
+    """The run's overlays, if its files can still be read. Its note holds its mask's hash."""
+    try:
+        overlays = Overlays.of(recorded.bench)
+    except InputError:
+        return None
+    masks = overlays.source.masks
+    return None if masks and masks.short_hash not in (recorded.channels_note or "") else overlays
+
+
+def _unknown_row(recorded: Header, variant: Processing) -> Row:
     unknown: dict[str, Any] = {key.name: math.nan for key in fields(Figures)}
-    return [
-        replace(
-            recorded.references[0],
-            selector=variant.selector_name,
-            scheme=variant.scheme_name,
-            n=scenario.antennas if variant.selector == "all" else variant.n,
-            **unknown,
-        )
-        for variant in variants
-    ]
+    return replace(
+        recorded.references[0],
+        selector=variant.selector_name,
+        scheme=variant.scheme_name,
+        n=recorded.bench.scenario.antennas if variant.selector == "all" else variant.n,
+        **unknown,
+    )
 
 
 def _without_unknown(variant: VariantSummary) -> VariantSummary:

@@ -30,7 +30,7 @@ def run_blocks(
     for index in range(blocks):
         calibration = rig.prepare()
         links, air = rig.links()
-        overlay = overlays.draw(block_rng(seed, index, OVERLAY_STREAM))
+        overlay = overlays.draw(block_rng(seed, index, OVERLAY_STREAM), index)
         offsets_hz = deepcopy(links.offsets_hz)
         plan = BlockPlan(seed, index, overlay, calibration, offsets_hz, links.frame_samples)
         result = BlockResult(index, "kept", time.time(), time.time())

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sim.channel import complex_normal, draw_channels
 from testbed.arrays import Channel, Complex, Index
 from testbed.bench import Bench
 from testbed.errors import InputError
 from testbed.mimo.processing import Processing
-from testbed.study.channel_files import ChannelSet, load_channels
+from testbed.study.draws import ChannelSource, Factors
 from testbed.study.reference import reference
 from testbed.study.rows import Row
 from testbed.trial.levels import link_gains
 from testbed.trial.wiring import Wiring
+
+_PEAK_STRIDE = 1009
+"""A prime, so that the blocks that set the levels come from all over a file's times."""
 
 
 @dataclass(frozen=True)
@@ -22,27 +24,37 @@ class Overlays:
     """A bench's overlays, in the scenario's units of channel gain."""
 
     bench: Bench
-    channels: ChannelSet | None
+    source: ChannelSource
 
     @classmethod
     def of(cls, bench: Bench) -> "Overlays":
         table, scenario = bench.overlay, bench.scenario
-        if table.channels is None:
-            return cls(bench, None)
-        channels = load_channels(table.channels, table.variable, table.axes, table.gain_db)
-        if channels.antennas != scenario.antennas or channels.users < scenario.users:
+        mask = None if isinstance(table.mask, bool) else table.mask
+        source = ChannelSource.open(
+            table.channels, table.variable, table.axes, table.gain_db, table.in_order, mask
+        )
+        file = source.file
+        if file and (file.antennas != scenario.antennas or file.users < scenario.users):
             raise InputError(
-                f"overlay.channels holds {channels.antennas} antennas and {channels.users} users, "
+                f"overlay.channels holds {file.antennas} antennas and {file.users} users, "
                 f"but the scenario has {scenario.antennas} and {scenario.users}.",
-                f"Set scenario.antennas = {channels.antennas}, and users to at most as many.",
+                f"Set scenario.antennas = {file.antennas}, and users to at most as many.",
             )
-        return cls(bench, channels)
+        source.check(scenario)
+        return cls(bench, source)
 
-    def draw(self, rng: np.random.Generator) -> Channel:
+    @property
+    def note(self) -> str | None:
+        """How a channel file or a mask was read and is used."""
+        return " ".join(self.source.notes([self.bench.scenario])) or None
+
+    def draw(self, rng: np.random.Generator, block: int = 0) -> Channel:
         """One block's ``[M, K]``, or with OFDM ``[subbands, M, K]``."""
-        overlay = self._per_antenna(rng)
-        overlay = overlay if self.bench.waveform.wideband else overlay[0]
-        if self.bench.overlay.resolution == "antenna":
+        table = self.bench.overlay
+        factors = Factors(table.mask is not False, table.path_loss, table.fading)
+        drawn = self.source.draw(self.bench.scenario, range(block, block + 1), rng, factors)
+        overlay: Channel = drawn[0] if self.bench.waveform.wideband else drawn[0, 0]
+        if table.resolution == "antenna":
             return overlay
         wiring = Wiring.of(self.bench)
         size = wiring.array_channels
@@ -52,24 +64,14 @@ class Overlays:
     def reference(self, variants: Sequence[Processing], seed: int) -> list[Row]:
         """The paper's Monte-Carlo on the same kind of channels, with as many subbands."""
         scenario = self.bench.scenario.replace(subbands=self.bench.scenario.subbands)
-        return reference(scenario, variants, seed=seed, channels=self.channels)
+        return reference(scenario, variants, seed=seed, channels=self.source)
 
     def usual_peak(self) -> float:
         """The rms over the band that the strongest entry stays under in nine blocks of ten."""
         rng = np.random.default_rng(0)
-        peaks = [link_gains(self.draw(rng)).max() ** 0.5 for _ in range(20)]
+        blocks = range(0, 20 * _PEAK_STRIDE, _PEAK_STRIDE)
+        peaks = [link_gains(self.draw(rng, block)).max() ** 0.5 for block in blocks]
         return float(np.quantile(peaks, 0.9))
-
-    def _per_antenna(self, rng: np.random.Generator) -> Channel:
-        scenario, table = self.bench.scenario, self.bench.overlay
-        if self.channels is not None:
-            return np.asarray(self.channels.draw(1, scenario.users, rng), complex)
-        drawn = draw_channels(scenario, 1, rng)
-        gain = drawn.path_gain if table.path_loss else drawn.path_gain.mean()
-        visible = drawn.visible if table.mask else np.ones_like(drawn.visible)
-        more = complex_normal(rng, (scenario.subbands - 1, *visible.shape[1:]))
-        fading = np.concatenate([drawn.fading, more]) if table.fading else 1
-        return np.asarray(visible * np.sqrt(gain) * fading, complex)
 
 
 def plan_slots(overlay: Channel, wiring: Wiring) -> tuple[Complex, Index]:

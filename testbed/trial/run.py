@@ -52,7 +52,7 @@ def run_trial(
         _log.warning("warning: %s", printable(warning))
     overlays = Overlays.of(bench)
     rows = overlays.reference(bench.variants(), seed)
-    note = overlays.channels.note if overlays.channels else None
+    note = overlays.note
     tally, started, last_fault = None, [], None
     try:
         with (

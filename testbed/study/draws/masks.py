@@ -46,6 +46,10 @@ class Masks:
     def users(self) -> int:
         return int(self.values.shape[2])
 
+    @property
+    def short_hash(self) -> str:
+        return self.sha256[:8]
+
     def of(self, trials: range) -> Real:
         """``[trials, M, K]``. The draws are used in order, starting over after the last."""
         return np.asarray(self.values[np.array(trials) % len(self.values)])
@@ -69,7 +73,7 @@ class Masks:
     def note(self) -> str:
         draws = len(self.values)
         note = (
-            f"Visibility from the mask in {self.file} (SHA-256 {self.sha256[:8]}), in which "
+            f"Visibility from the mask in {self.file} (SHA-256 {self.short_hash}), in which "
             f"{(self.values > 0).mean():.0%} of the links are visible."
         )
         if draws > 1:
