@@ -7,6 +7,7 @@ XLMIMO_REFERENCE_DATA names their folder.
 import os
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,9 @@ from testbed.study.draws import Draws
 
 TRIALS = {4: 2000, 8: 1000, 20: 300}
 TARGETS = {4: 1.30, 8: 1.60, 20: 1.28}
+BAND_TRIALS = {4: 400, 8: 200}
+BAND_TARGETS = {4: 1.22, 8: 1.5}
+SUBBANDS = 52
 FILES = {
     "techtile/techtile_flat.npz": "users,antennas",
     "quadriga/BERLIN_UMA_LOS.mat": "antennas,users",
@@ -37,6 +41,8 @@ class Row:
     active: float
     mbit_per_s: float
     weakest_se: float
+    outage: float
+    """The share of trials in which some user is under 0 dB."""
     selection_kflops: float
     mbit_per_j: float
 
@@ -44,23 +50,26 @@ class Row:
 class Study:
     """One set of draws, which every method meets."""
 
-    def __init__(self, antennas: int, users: int, trials: int, file: ChannelSet | None = None):
-        self.scenario = Scenario(antennas=antennas, users=users, trials=trials)
+    def __init__(self, file: ChannelSet | None = None, **keys: int):
+        self.scenario = Scenario(**keys)
         draws = Draws(self.scenario, channels=file)
         self.h, self.h_est = map(np.concatenate, zip(*map(draws.draw, draws.chunks), strict=True))
 
     def run(self, selector: str, scheme: str, n: int | str | None = None, **keys: Any) -> Row:
-        w = testbed.weights(self.h_est, scheme, selector, n, rng=np.random.default_rng(0), **keys)
-        r, bandwidth_hz = testbed.evaluate(self.h, w), self.scenario.bandwidth_hz
+        s = keys.setdefault("scenario", self.scenario)
+        keys |= {"rng": np.random.default_rng(0), "wideband": s.subbands > 1}
+        w = testbed.weights(self.h_est, scheme, selector, n, **keys)
+        r = testbed.evaluate(self.h, w, s)
         se = (r.se_ul + r.se_dl).mean()
         return Row(
             w.processing.label,
             w.n.mean(),
             r.n_active.mean(),
-            bandwidth_hz * se / 1e6,
+            s.bandwidth_hz * se / 1e6,
             r.se_weakest.mean(),
+            (r.outage > 0).mean(),
             w.selection_flops.mean() / 1e3,
-            float(energy_efficiency(bandwidth_hz, se, r.power_w.mean())) / 1e6,
+            float(energy_efficiency(s.bandwidth_hz, se, r.power_w.mean())) / 1e6,
         )
 
     def best(self, selector: str, *schemes: str, group: int = 1) -> Row:
@@ -75,22 +84,26 @@ class Study:
         return max(rows, key=lambda row: row.mbit_per_j)
 
 
+def print_table(title: str, study: Study, rows: list[Row]) -> None:
+    """Gains are over the first row."""
+    print(f"\n{title}, K = {study.scenario.users}, {study.scenario.trials} trials\n")
+    print("| Method | N | Powered | Mbit/s | Weakest SE | In outage | kflops | Mbit/J | Gain |")
+    print("| --- |" + " ---: |" * 8)
+    for r in rows:
+        print(
+            f"| `{r.method}` | {r.n:.1f} | {r.active:.1f} | {r.mbit_per_s:.0f} | "
+            f"{r.weakest_se:.1f} | {r.outage:.1%} | {r.selection_kflops:.1f} | "
+            f"{r.mbit_per_j:.1f} | {r.mbit_per_j / rows[0].mbit_per_j:.2f} |"
+        )
+
+
 def compare(title: str, study: Study, target: float | None = None) -> None:
     hrnp, with_rzf = study.best("hrnp", "mr", "zf"), study.best("hrnp", "rzf")
     strongest, greedy = study.best("strongest", "zf"), study.best("greedy", "zf")
     auto = study.run("greedy", "zf", "auto")
     rows = [hrnp, with_rzf, study.run("all", "zf"), study.best("random", "zf"), strongest, greedy]
     rows += [auto, study.run("greedy", "zf", "auto", min_se=np.ceil(auto.weakest_se))]
-    rows += [study.best("greedy", "zf", group=4)]
-    print(f"\n{title}, K = {study.scenario.users}, {study.scenario.trials} trials\n")
-    print("| Method | N | Powered | Mbit/s | Weakest SE | Selection kflops | Mbit/J | Gain |")
-    print("| --- |" + " ---: |" * 7)
-    for r in rows:
-        print(
-            f"| `{r.method}` | {r.n:.1f} | {r.active:.1f} | {r.mbit_per_s:.0f} | "
-            f"{r.weakest_se:.1f} | {r.selection_kflops:.1f} | {r.mbit_per_j:.1f} | "
-            f"{r.mbit_per_j / hrnp.mbit_per_j:.2f} |"
-        )
+    print_table(title, study, [*rows, study.best("greedy", "zf", group=4)])
     best = max(strongest.mbit_per_j, greedy.mbit_per_j)
     print(
         f"\nBetter of greedy and strongest: {best / hrnp.mbit_per_j:.3f}× HRNP with MR or ZF"
@@ -100,8 +113,33 @@ def compare(title: str, study: Study, target: float | None = None) -> None:
     )
 
 
+def compare_on_a_band(study: Study, target: float) -> None:
+    hrnp, every = study.best("hrnp", "zf"), study.run("all", "zf")
+    literal = study.run("hrnp", "zf", round(hrnp.n), select_per="subband")
+    *others, greedy = (study.best(name, "zf") for name in ("random", "strongest", "greedy"))
+    rows = [hrnp, literal, every, *others, greedy, study.run("greedy", "zf", "auto")]
+    print_table(f"{SUBBANDS} subbands, M = 100", study, rows)
+    gain = greedy.mbit_per_j / max(hrnp.mbit_per_j, every.mbit_per_j)
+    print(f"\ngreedy: {gain:.3f}× the better of HRNP and all antennas (target {target}×).")
+
+
+def control_powers(study: Study) -> None:
+    """Max-min, and for comparison the two equal powers that give the highest EE."""
+    methods = [("hrnp", "zf", 6), ("hrnp", "mr", 6), ("greedy", "zf", 6)]
+    rows = [study.run(*m, power_control=p) for m in methods for p in ("equal", "max-min")]
+    print_table("Power control", study, rows)
+    s, factors = study.scenario, 2.0 ** np.arange(-2, 4)
+    tried = [
+        s.replace(ul_power_w=s.ul_power_w * up, dl_power_w=s.dl_power_w * down)
+        for up, down in product(factors, factors)
+    ]
+    for method, plain in zip(methods, rows[::2], strict=True):
+        tuned = max(study.run(*method, scenario=scenario).mbit_per_j for scenario in tried)
+        print(f"{plain.method}: tuning both powers adds {tuned / plain.mbit_per_j - 1:.1%} of EE")
+
+
 def against_exhaustive() -> None:
-    study = Study(14, 3, 300)
+    study = Study(antennas=14, users=3, trials=300)
     print("\nM = 14, K = 3: greedy over exhaustive (target 0.98×, with ZF)")
     for scheme, n in (("zf", 3), ("zf", 4), ("zf", 6), ("mr", 3), ("mr", 6)):
         greedy, best = (study.run(selector, scheme, n) for selector in ("greedy", "exhaustive"))
@@ -124,12 +162,16 @@ def block_times() -> None:
 
 def main() -> None:
     for users, trials in TRIALS.items():
-        compare("The paper's model, M = 100", Study(100, users, trials), TARGETS[users])
+        compare("The paper's model, M = 100", Study(users=users, trials=trials), TARGETS[users])
+    for users, trials in BAND_TRIALS.items():
+        compare_on_a_band(Study(users=users, trials=trials, subbands=SUBBANDS), BAND_TARGETS[users])
+    control_powers(Study(trials=TRIALS[4]))
     if folder := os.environ.get("XLMIMO_REFERENCE_DATA"):
         for name, axes in FILES.items():
             file = load_channels(Path(folder) / name, axes=axes)
             for users, trials in TRIALS.items():
-                compare(f"{name}, M = {file.antennas}", Study(file.antennas, users, trials, file))
+                study = Study(file, antennas=file.antennas, users=users, trials=trials)
+                compare(f"{name}, M = {file.antennas}", study)
     against_exhaustive()
     block_times()
 

@@ -15,6 +15,8 @@ MAX_ROWS = 100_000
 MAX_WORKERS = 1_024
 MAX_EXHAUSTIVE_SETS = 200_000
 """The sets that ``exhaustive`` tries per size, up to 10 users. Beyond, it falls as 1/K²."""
+MAX_EXHAUSTIVE_SCORES = 2_000_000
+"""Those sets times the subbands in which each is scored."""
 MAX_VARIANTS = 1_024
 """Combinations of scheme, selector and N in one bench run."""
 MAX_FFT_SIZE = 2_048

@@ -165,6 +165,24 @@ def test_outage_counts_users_whose_band_is_under_0_db_in_either_direction():
     assert testbed.evaluate(h, wide(h, "mr", "all"), deaf_array).outage == 1
 
 
+@given(
+    seed=st.integers(0, 99),
+    scheme=st.sampled_from(SCHEMES),
+    selector=st.sampled_from(SELECTORS),
+    keys=st.sampled_from(METHODS),
+    scale=st.sampled_from([0, 1e-156, 1e-8, 1, 1e4, 1e34]),
+    visible=st.sampled_from([0.3, 1]),
+)
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_any_band_gives_sound_weights_and_powers(seed, scheme, selector, keys, scale, visible):
+    h = band(2, 18, 6, 3, seed=seed) * scale
+    h *= np.random.default_rng(seed).random(h.shape) < visible
+    w = wide(h, scheme, selector, power_control="max-min", **keys)
+    assert (w.selected == w.selected[:, :1]).all()
+    assert (w.selected.sum(axis=-2) >= (3 if scheme == "zf" else 1)).all()
+    assert (testbed.evaluate(h, w).ee_bit_per_j >= 0).all()
+
+
 def test_an_own_selector_for_one_block_sees_the_bands_mean_powers():
     def by_power(h_est, n):
         assert h_est.shape == (10, 3)
@@ -211,6 +229,7 @@ def test_an_experiment_steps_through_both_rules_and_all_antennas_once():
         (lambda: wide(np.ones((0, 8, 2))), "holds no subbands"),
         (lambda: wide(np.ones((4097, 8, 2))), "limit is 4,096"),
         (lambda: wide(np.ones((3, 8, 2)), select_per="tone"), "band, subband"),
+        (lambda: wide(np.ones((52, 20, 2)), "zf", "exhaustive", 10), "184,756 sets in each of 52"),
         (lambda: Scenario(subbands=4097), "subbands.*4096"),
         (lambda: Scenario(subbands=4096, antennas=4096), "above the limit"),
         (lambda: Scenario(ul_power_w=[0.1, 0.2]), "ul_power_w.*is a list.*max-min"),

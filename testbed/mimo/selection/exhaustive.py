@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from itertools import combinations, islice
-from math import ceil
+from math import ceil, comb
 from typing import NamedTuple
 
 import numpy as np
 
 from testbed.arrays import Channel, Index, Mask
+from testbed.errors import InputError
+from testbed.limits import MAX_EXHAUSTIVE_SCORES
 from testbed.mimo import flops
 from testbed.mimo.compiled.cholesky import add_to_band
 from testbed.mimo.processing import Processing
@@ -42,6 +44,12 @@ def _best_set(h: Channel, n: int, processing: Processing, scenario: Scenario) ->
     users, scheme = scenario.users, processing.assumed_scheme
     group_of = np.arange(scenario.antennas) // processing.group_size
     sizes = np.bincount(group_of)
+    if (count := comb(len(sizes), ceil(n / sizes[0]))) * len(h) > MAX_EXHAUSTIVE_SCORES:
+        raise InputError(
+            f"exhaustive would score {count:,} sets in each of {len(h):,} subbands, which is more "
+            f"than its limit of {MAX_EXHAUSTIVE_SCORES:,} scores.",
+            'Use selector = "greedy", fewer antennas or a larger group.',
+        )
     grams = np.zeros((len(sizes), len(h), users, users), complex)
     for antenna, group in enumerate(group_of):
         add_to_band(grams[group], h, antenna, 1)
