@@ -1,10 +1,13 @@
 """Text files as editors and spreadsheets save them. Every text input is read through here."""
 
 import codecs
+import io
 import re
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from testbed.errors import InputError
 from testbed.limits import MAX_TEXT_BYTES
@@ -16,30 +19,78 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_KANA = re.compile("[\u3041-\u30ff]")
+_FINGERPRINT_BYTES = 4096
 
 
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with ``\\n`` line ends."""
-    try:
-        with path.open("rb") as file:
-            too_large = path.stat().st_size > max_bytes
-            data = b"" if too_large else file.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(
-            f"Cannot read {path}: {error.strerror}.", "Check the path and its permissions."
-        ) from error
-    if too_large or len(data) > max_bytes:
-        raise InputError(
-            f"{path} is larger than the limit of {max_bytes / 2**20:g} MiB for this kind of file.",
-            "Check that it is the file you meant.",
-        )
-    try:
-        text = _decode(data)
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file, or is damaged.", "Save it as UTF-8 text.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    """The text of a file, with ``\\n`` line ends.
+
+    It may be in UTF-8, UTF-16, UTF-32, Windows-1252 or, if its kana show that, Shift-JIS.
+    """
+    return TextReader(path, max_bytes).read(final=True)
+
+
+class TextReader:
+    """Reads a file that may be growing. Each byte is decoded once."""
+
+    def __init__(self, path: Path, max_bytes: int = MAX_TEXT_BYTES) -> None:
+        self._path, self._max_bytes = path, max_bytes
+        self._decoder: io.IncrementalNewlineDecoder | None = None
+        self._offset = 0
+        self._head = self._tail = b""
+
+    def continues(self) -> bool:
+        """Whether the file still begins with what was read, as far as the two ends of that show."""
+        with self._opened() as file:
+            head = file.read(len(self._head))
+            file.seek(self._offset - len(self._tail))
+            return (head, file.read(len(self._tail))) == (self._head, self._tail)
+
+    def read(self, *, final: bool = False) -> str:
+        """The text added since the last call. Half a character waits, unless this is ``final``."""
+        data = self._new_bytes()
+        if self._decoder is None:
+            if len(data) < len(codecs.BOM_UTF32) and not final:
+                return ""
+            self._decoder = io.IncrementalNewlineDecoder(_decoder_for(data), translate=True)
+        self._offset += len(data)
+        self._head += data[: _FINGERPRINT_BYTES - len(self._head)]
+        self._tail = (self._tail + data[-_FINGERPRINT_BYTES:])[-_FINGERPRINT_BYTES:]
+        try:
+            text = self._decoder.decode(data, final)
+        except UnicodeError:
+            text = "\0"
+        if "\0" in text:
+            raise InputError(
+                f"{self._path} is not a text file, or is damaged.", "Save it as UTF-8 text."
+            )
+        return text.rstrip("\x1a")
+
+    def _new_bytes(self) -> bytes:
+        with self._opened() as file:
+            size = self._path.stat().st_size
+            if self._offset:
+                file.seek(self._offset)
+            data = file.read(self._max_bytes + 1 - self._offset) if size <= self._max_bytes else b""
+        if max(size, self._offset + len(data)) > self._max_bytes:
+            raise InputError(
+                f"{self._path} is larger than the limit of {self._max_bytes / 2**20:g} MiB for "
+                "this kind of file.",
+                "Check that it is the file you meant.",
+            )
+        return data
+
+    @contextmanager
+    def _opened(self) -> Iterator[BinaryIO]:
+        try:
+            with self._path.open("rb") as file:
+                yield file
+        except OSError as error:
+            raise InputError(
+                f"Cannot read {self._path}: {error.strerror}.",
+                "Check the path and its permissions.",
+            ) from error
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -48,25 +99,53 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        # The line is shown escaped, since the culprit is often a character that cannot be seen.
         number = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else ""
+        if "\\" in line and not line.isascii() and not _is_unicode(path):
+            raise InputError(
+                f"{path} is not in UTF-8, and line {number and number[1]} cannot be read. In "
+                "Shift-JIS, GBK and Big5, half of a character can look like a backslash.",
+                "Save it as UTF-8 text. A Windows path takes single quotes.",
+            ) from error
+        # The line is shown escaped, since the culprit is often a character that cannot be seen.
         raise InputError(
             f"{path} is not valid TOML: {error}{f': {line!a:.120}' if line else ''}.",
             "Write one key = value a line, with plain spaces, a decimal point, and text and units "
-            'in straight quotes: "2.45 GHz". A Windows path takes single quotes.',
+            'in straight quotes: "2.45 GHz". A Windows path takes single quotes. Save it as UTF-8.',
         ) from error
 
 
-def _decode(data: bytes) -> str:
+def _is_unicode(path: Path) -> bool:
+    data = path.read_bytes() if path.is_file() else b""
+    return _shown_encoding(data) is not None or _decoded(data, "utf-8") is not None
+
+
+def _decoder_for(data: bytes) -> codecs.IncrementalDecoder:
+    if encoding := _shown_encoding(data):
+        return codecs.getincrementaldecoder(encoding)()
+    start = data[:MAX_TEXT_BYTES]
+    if _decoded(start, "utf-8") is None and _KANA.search(_decoded(start, "cp932") or ""):
+        return codecs.getincrementaldecoder("cp932")("replace")
+    return codecs.getincrementaldecoder("utf-8")("windows-1252")
+
+
+def _shown_encoding(data: bytes) -> str | None:
+    """That of a byte-order mark, or else UTF-16 if every other byte is zero, as ASCII makes it."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding)
-    # Unmarked UTF-16: mostly ASCII, so every other byte is zero.
+            return encoding
     for zeros, encoding in ((data[1:64:2], "utf-16-le"), (data[0:64:2], "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2:
-            return data.decode(encoding)
-    return data.decode(errors="windows-1252")
+            return encoding
+    return None
+
+
+def _decoded(data: bytes, encoding: str) -> str | None:
+    """None if it is not in that encoding. It may end in half a character."""
+    try:
+        return codecs.getincrementaldecoder(encoding)().decode(data)
+    except UnicodeError:
+        return None
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:

@@ -37,11 +37,23 @@ def _known_zone(name: str) -> str:
     return name
 
 
+_DISTURBING = re.compile(
+    r"(?i)(a|auto|self)?(cal|calib\w*|tst|test\w*)\d*"
+    r"|(diag|adj|zero|autozero|null|align|degauss|demag|autoset|rst|reset|preset)\w*"
+)
+"""Many instruments run these when asked for their result, which switches outputs and relays."""
+
+
 def _one_query(text: str) -> str:
     if not re.fullmatch(r":?[A-Za-z][\w:]*\?( [\w@(),: ]+)?", text, re.ASCII):
         raise InputError(
             f"{text!r} is not one SCPI query, and a meter never changes an instrument.",
             'Write one such as "MEAS:VOLT?", "MEAS:VOLT? CH2" or "MEAS:VOLT? (@2)".',
+        )
+    if any(map(_DISTURBING.fullmatch, re.findall(r"\w+", text.partition("?")[0]))):
+        raise InputError(
+            f"{text!r} may calibrate, test or reset the instrument, and a meter never changes one.",
+            'Ask for a reading, such as "MEAS:POW?", "FETC:VOLT?" or "READ?".',
         )
     return text
 
@@ -64,7 +76,7 @@ class LogFormat(Table):
     voltage_column: _Texts = Field((), description="csv: without a power column, the voltage's")
     current_column: _Texts = Field((), description="csv: the current's, one for each voltage")
     units: _Texts = Field(
-        (), description='csv: for numbers that have none, such as `"mW"` or `["V", "mA", "ms"]`'
+        (), description='csv: for numbers that have none, such as `"mW"` or `["V", "mA", "0.1 s"]`'
     )
     decimal: Literal[".", ","] | None = Field(None, description="csv: the decimal mark")
     date_order: Annotated[Literal["dmy", "mdy", "ymd"], AnyCase] | None = Field(

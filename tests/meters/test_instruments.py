@@ -161,3 +161,21 @@ def test_a_resource_must_be_an_address(metered):
     meter = open_meter(metered(source="scpi", resource="my supply"))
     with pytest.raises(InputError, match="VISA address"), meter:
         pass
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        *("CAL:ALL?", ":calibration:auto?", "CAL?", "SYST:ACAL?", "SENS:CAL1:ZERO?", "*TST?"),
+        *("TEST:ALL?", "SYST:SELFTEST?", "DIAG:REL:CYCL?", "INP:ZERO?", "SENS:ADJ?"),
+    ],
+)
+def test_a_query_that_calibrates_or_tests_is_refused(metered, query):
+    with pytest.raises(InputError, match="never changes"):
+        metered(source="scpi", resource="TCPIP::127.0.0.1::1::SOCKET", power_query=query)
+
+
+@pytest.mark.parametrize("query", ["CALC:DATA?", "MEAS:SCAL:POW?", ":NUM:NORM:VAL? 3", "READ?"])
+def test_a_query_that_only_reads_is_accepted(metered, query):
+    bench = metered(source="scpi", resource="TCPIP::127.0.0.1::1::SOCKET", power_query=query)
+    assert bench.meter.power_query == (query,)

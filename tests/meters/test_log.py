@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from testbed.bench.meter import LogFormat
+from testbed.bench.meter import LogFormat, MeterTable
 from testbed.errors import InputError
 from testbed.limits import MAX_METER_LOG_BYTES
-from testbed.radio.meters import open_meter, read_power_log
+from testbed.radio.meters import log, open_meter, read_power_log
 
 T = datetime(2026, 3, 17, 14, 5, 7, tzinfo=UTC).timestamp()
 A, B = "2026-03-17T14:05:07Z", "2026-03-17T14:05:08Z"
@@ -117,7 +117,7 @@ def test_a_later_row_settles_the_date_order_and_the_decimal_mark(read):
     ("text", "named", "key", "keys"),
     [
         (f"time,power\n{A},12.5\n", "line 2: '12.5'", "units", {"units": "W"}),
-        (f"time,power (0.1 W)\n{A},12.5\n", "line 2: '12.5'", "units", {"units": "W"}),
+        (f"time,power (0.1 W)\n{A},125\n", "'power (0.1 W)'", "units", {"units": "0.1 W"}),
         (f"time;P (mW)\n{A};12.500\n", "line 2: in '12.500'", "decimal", {"decimal": ","}),
         (f'time,P (W)\n{A},"12,500"\n', "line 2: in '12,500'", "decimal", {"decimal": ","}),
         (
@@ -232,7 +232,8 @@ def test_any_damage_gives_a_meter_or_a_message(read, at, cut, noise):
         assert all(w is None or 0 < w < 1e40 for w in powers_w)
 
 
-def test_a_log_is_followed_from_before_it_exists(tmp_path, metered):
+def test_a_log_is_followed_from_before_it_exists(tmp_path, metered, monkeypatch):
+    monkeypatch.setattr(log, "_FINISHED_S", 1000)
     path = tmp_path / "log.csv"
 
     def becomes(expected):
@@ -278,3 +279,142 @@ def test_decimal_commas_that_spill_into_a_column_for_text_are_refused(read, text
 def test_a_comment_may_be_a_number_where_the_readings_show_their_decimals(read):
     assert both(read(f'time,power (W),comment\n{A},"12,5",5\n{B},"9,25"\n')) == [12.5, 9.25]
     assert both(read(f"time,power (W),comment\n{A},12,5\n{B},9.25\n")) == [12, 9.25]
+
+
+def test_a_count_of_samples_is_a_time_once_their_spacing_is_given(read):
+    text = 'Sample,"Volt avg 1","Curr avg 1"\n0,5,0.2\n1,5,0.2\n2,5,0.4\n3,5,0.4\n4,5,0.6\n'
+    columns = {"time_column": "Sample", "voltage_column": "Volt avg 1"}
+    columns["current_column"] = "Curr avg 1"
+    meter = read(text, start=A, units=["V", "A", "0.1 s"], **columns)
+    assert meter.mean_power_w(T, T + 0.4) == pytest.approx(1.75)
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        *("Power (10 mW)", "Power (x10 W)", "Power (W x 1000)", "Power (W/10)", "Power (10^-3 W)"),
+        *("Power x100 (W)", "Power (W) (×0.1)", "Power (W) / 1000", "Power (1e-3 W)"),
+        *("power_0.1W", "power_10mW", "power_0.1_w", "Power 100 mW", "Power (W) [0.01]"),
+        *("Power (hp)", "Power (%)", "Power (W/m²)", "Power (mW/Hz)", "Power (dW)", "Power (-W)"),
+        *("Power (W) (mW)", "Power (dB W)", "Power per W", "Power in tenths of W", "Power (LSB)"),
+    ],
+)
+def test_no_part_of_a_title_is_ignored(read, title):
+    text = f"time;{title}\n{A};125\n{B};92.5\n"
+    for keys in ({}, {"units": "W"}):
+        with pytest.raises(InputError, match=r"0\.1 W"):
+            read(text, **keys)
+    assert both(read(text, units="100 mW")) == pytest.approx([12.5, 9.25])
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        *("Power 12V rail (W)", "Power (CH1) (W)", "power_2_w", "RX1 power [W]", "Power (in W)"),
+        *("Power phase A (W)", "VCC3V3 power (W)", "Power (avg) [W]", "Watts (W)", "Power (W) 2"),
+    ],
+)
+def test_labels_in_a_title_are_no_factors(read, title):
+    assert both(read(f"time;{title}\n{A};12.5\n{B};9.25\n")) == pytest.approx([12.5, 9.25])
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        (f"time,U (V),I (mA)\ns,-,-\n{A},5,2500\n{B},5,1850\n", {}),
+        (f"time,U (kV),I (mA)\n{A},0.5,25\n{B},0.5,18.5\n", {"units": "V"}),
+        (f"time,Voltage (5V),Current (phase A)\n{A},5,2.5\n{B},5,1.85\n", {"units": ["V", "A"]}),
+        (f"time,U (V),Current\n{A},5,-25\n{B},5,-18.5\n", {"units": "-1e-1 A"}),
+        ("Time (hh:mm:ss),P (W)\n00:00:00,12.5\n00:00:01,9.25\n", {"start": A}),
+        ("Time (100 ms),P (W)\n0,12.5\n10,9.25\n", {"start": A, "units": "100 ms"}),
+        (f"Time (ms),P (W)\n{T * 1e3:.0f},12.5\n{T * 1e3 + 1e3:.0f},9.25\n", {}),
+        (f"Time [+01:00],P (W)\n{A[:12]}5:05:07,12.5\n{A[:12]}5:05:08,9.25\n", {"timezone": "UTC"}),
+        (f"Time (Europe/Oslo),P (W)\n{A[:12]}5:05:07,12.5\n{A[:12]}5:05:08,9.25\n", {}),
+        ("Time (yy.mm.dd),P (W)\n26.03.17 14:05:07Z,12.5\n26.03.17 14:05:08Z,9.25\n", {}),
+    ],
+)
+def test_what_titles_and_units_say_is_used(read, text, keys):
+    assert both(read(text, **keys)) == pytest.approx([12.5, 9.25])
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "message"),
+    [
+        (f"time,power\n{A},1\n", {"units": "horse W"}, "'horse W' in meter.units"),
+        (f"time,power\n{A},1\n", {"units": "0 W"}, "'0 W' in meter.units"),
+        (f"time,power\n{A},1\n", {"units": ["W", "mW"]}, "both 'W' and 'mW'"),
+        (f"time,power (W)\n{A},1\n", {"units": "0.1 W"}, "names its own unit"),
+        (f"time,power\n,0.1 W\n{A},1\n", {"units": "W"}, "a factor"),
+        (f"time,power (W)\n,mW\n{A},1\n", {}, "a factor or a unit"),
+        (f"time,power,unit\n{A},1,0.1 W\n", {"units": "W"}, "not a number"),
+        (f"time,power stdev (W)\n{A},1\n", {}, "no header"),
+        ("Time (100 ms),P (W)\n0,1\n", {"start": A, "units": "ms"}, "a factor"),
+        ("Time (m/s),P (W)\n0,1\n", {"start": A, "units": "s"}, "a factor or a unit"),
+        ("Elapsed (ms),P (W)\n46000,1\n", {"timezone": "UTC"}, "has no date"),
+    ],
+)
+def test_units_that_would_be_passed_over_are_refused(read, text, keys, message):
+    with pytest.raises(InputError, match=message):
+        read(text, **keys)
+
+
+@pytest.mark.parametrize(
+    ("above", "last", "watts"),
+    [
+        ("2.0", "10.0", 10),
+        ("2.5", "50", 50),
+        ("50.0", "2.0", 2),
+        ("900", "12", 12),
+        ("12.25", "12.", 12),
+        ("1.5E-01", "9.5E+01", 95),
+        ("12.5", "1", None),
+        ("1.5E-01", "1.5", None),
+        ("1.5E-01", "1.5E-0", None),
+        ("1500 mW", "1500", None),
+    ],
+)
+def test_a_last_row_with_no_line_end_is_kept_unless_its_form_is_cut(read, above, last, watts):
+    meter = read(f"time,power (W)\n{A},{above}\n{B},{last}")
+    assert both(meter)[1] == watts
+    assert watts or "looks cut short" in meter.problem
+
+
+def following(path):
+    return log._Follower(MeterTable(covers="it", source="csv", log=path, max_age_s=0.5), path)
+
+
+def test_a_followed_log_gives_its_last_row_once_it_has_stopped_growing(tmp_path, monkeypatch):
+    monkeypatch.setattr(log, "_FINISHED_S", -1)
+    (path := tmp_path / "log.csv").write_text(f"time,power (W)\n{A},2\n{B},10")
+    follower, seen = following(path), []
+    for more in ("", "", "0\n", ""):
+        if more:
+            with path.open("a") as file:
+                file.write(more)
+        follower.catch_up()
+        seen.append(both(follower.readings)[1])
+    assert seen == [None, 10, 100, 100]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_a_log_that_grows_byte_by_byte_reads_as_a_finished_one(tmp_path, encoding):
+    data = f"Zeit;Leistung [µW]\r\n{A};12500000\r\n{B};9250000\r\n".encode(encoding)
+    follower = following(path := tmp_path / "log.csv")
+    with path.open("wb", buffering=0) as file:
+        for byte in data:
+            file.write(bytes([byte]))
+            follower.catch_up()
+    assert both(follower.readings) == pytest.approx([12.5, 9.25])
+
+
+def test_only_what_was_added_is_read(tmp_path):
+    rows = "".join(f"{T - second:.0f},1.5\n" for second in range(3000, 0, -1))
+    (path := tmp_path / "log.csv").write_text(f"time,power (W)\n{rows}")
+    (follower := following(path)).catch_up()
+    with path.open("r+b") as file:
+        file.seek(len(rows) // 2)
+        file.write(b"\0")  # Reading this part again would fail.
+        file.seek(0, 2)
+        file.write(f"{T:.0f},12.5\n{T + 1:.0f},9.25\n".encode())
+    follower.catch_up()
+    assert both(follower.readings) == [12.5, 9.25]

@@ -2,17 +2,24 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 
 from testbed.bench.meter import LogFormat
 from testbed.errors import InputError
+from testbed.radio.meters.log_units import (
+    BRACKETED,
+    column_scale,
+    given_units,
+    looks_like_a_unit,
+    titled_scale,
+    words_of,
+)
 from testbed.radio.meters.quantities import UNITS, Quantity
 
 _HEADER_WITHIN_LINES = 200
 _DELIMITERS = ",;\t|"
-_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _NAMES: dict[Quantity, str] = {
     "time": r"\w*time(stamp)?|date\w*|epoch|unix|utc|elapsed|ts|(uhr)?zeit\w*|datum|heure|temps"
@@ -24,9 +31,8 @@ _NAMES: dict[Quantity, str] = {
 _SYMBOLS: dict[str, Quantity] = {"t": "time", "p": "power", "u": "voltage", "i": "current"}
 _NOT_A_READING = re.compile(
     r"set|setpoint|setting|limit|range|max|min|peak|factor|apparent|reactive|energy|zone|interval"
-    r"|shunt"
+    r"|shunt|maximum|minimum|pk|pp|ripple|std|stdev|stddev|deviation|delta|cumulative|remaining"
 )
-_NOT_WATTS = re.compile(r"db[mw]?|[mk]?(wh|va|var)")
 _UNIT_TITLE = re.compile(r"(?i)\b(units?|einheit|unité|unidad)\b")
 _CHANNEL_TITLE = re.compile(r"(?i)(ch|chan|channel|kanal|canal|rail|sensor)[ _]?(id|no\.?|name)?")
 
@@ -43,8 +49,11 @@ class Column:
 
     def cell(self, row: list[str]) -> str:
         value = row[self.index]
-        with_unit = self.unit_follows and value[-1:].isdigit() and row[self.index + 1].isalpha()
-        return f"{value} {row[self.index + 1]}" if with_unit else value
+        unit = row[self.index + 1] if self.unit_follows and value[-1:].isdigit() else ""
+        if unit.isalpha():
+            return f"{value} {unit}"
+        # A unit with more to it, such as 0.1 W, must not read as a number.
+        return f"{value} ({unit})" if "%" in unit or any(map(str.isalpha, unit)) else value
 
 
 @dataclass(frozen=True)
@@ -67,9 +76,9 @@ class Layout:
         return [column for term in self.terms for column in term]
 
 
-def lines_of(text: str, start: int = 0) -> Iterator[str]:
+def lines_of(text: str) -> Iterator[str]:
     """The lines with their ends, one at a time, since a log may be large."""
-    return (match[0] for match in _LINE.finditer(text, start))
+    return (match[0] for match in _LINE.finditer(text))
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
@@ -127,7 +136,7 @@ def is_another_heading(row: list[str], layout: Layout, keys: LogFormat) -> bool:
     if row in (layout.header, layout.units):
         return False
     rescaled = any(
-        _unit(row[c.index], c.quantity) not in (None, c.scale)
+        titled_scale(row[c.index], c.quantity) not in (None, c.scale)
         and not re.search(r"\d", row[c.index])
         for c in layout.columns
         if c.index < len(row)
@@ -140,8 +149,9 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
-    units = {cell.strip("()[] ").casefold() for cell in cells}
-    return not _is_data(cells) and any(units & set(known) for known in UNITS.values())
+    units = [cell for cell in cells if looks_like_a_unit(cell)]
+    stamped = any(re.search(r"\d:\d|\d{5}", cell) for cell in cells)
+    return bool(units) and not stamped and not _is_data(cells)
 
 
 def _titled(header: list[str], units: list[str]) -> list[str]:
@@ -189,40 +199,23 @@ def _only(indices: list[int], titles: list[str], quantity: Quantity, line: int) 
     return indices
 
 
-def _words(title: str) -> Sequence[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", title).casefold())
-
-
 def _quantity(title: str) -> Quantity | None:
-    words = _words(title)
+    words = words_of(title)
     in_minutes = title.endswith(("(min)", "[min]"))
     if not words or any(map(_NOT_A_READING.fullmatch, words[:-1] if in_minutes else words)):
         return None
     by_name = [q for q, names in _NAMES.items() if any(re.fullmatch(names, w) for w in words)]
-    by_unit = [q for q in UNITS if _unit(title, q)]
-    bracketed = by_unit if _BRACKETED.search(title) else []
+    by_unit = [q for q in UNITS if titled_scale(title, q)]
+    bracketed = by_unit if BRACKETED.search(title) else []
     by_symbol = [_SYMBOLS[words[0]]] if len(words) == 1 and words[0] in _SYMBOLS else []
     return next(iter(bracketed + by_name + by_unit + by_symbol), None)
 
 
-def _unit(title: str, quantity: Quantity) -> float | None:
-    """A unit fills a pair of brackets, so that (0.1 W) is none, or else it ends the title."""
-    spelt = [re.sub(r"^in |[\W_]", "", unit) for unit in _BRACKETED.findall(title.casefold())]
-    words = _words(title)
-    for unit in spelt or ("".join(words[-2:]), *words[-1:]):
-        if unit in UNITS[quantity]:
-            return UNITS[quantity][unit]
-    return None
-
-
 def _column(titles: list[str], index: int, quantity: Quantity, keys: LogFormat) -> Column:
-    title = titles[index]
-    unknown = quantity == "power" and _unit(title, quantity) is None
-    if unknown and _NOT_WATTS.fullmatch("".join(_words(title)[-1:])):
-        raise InputError(
-            f"{title!r} is in a unit that cannot be read as the power drawn.",
-            "Set meter.power_column to another column, or convert this one to watts.",
-        )
-    scale = next(filter(None, (_unit(text, quantity) for text in (title, *keys.units))), None)
+    title, given = titles[index], given_units(keys.units).get(quantity)
+    if quantity == "time" and keys.start is None and not (given and given.has_factor):
+        scale = titled_scale(title, quantity)  # Dates and Unix times show their own scale.
+    else:
+        scale = column_scale(title, quantity, given)
     after = "".join(titles[index + 1 : index + 2])
     return Column(index, title, quantity, scale, bool(_UNIT_TITLE.search(after)))

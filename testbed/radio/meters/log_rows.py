@@ -3,7 +3,6 @@
 import re
 from array import array
 from collections.abc import Iterator
-from itertools import islice
 from math import prod
 
 from testbed.bench.meter import LogFormat
@@ -13,46 +12,53 @@ from testbed.radio.meters.log_numbers import read_number, shown_decimal
 from testbed.radio.meters.log_times import (
     lacks_seconds,
     shown_date_order,
+    titled_date_order,
     titled_zone,
     undated_time_s,
     unix_time_s,
 )
 
 _DAY_S = 86_400
-_DIGIT = re.compile("[0-9]")
+_DIGITS = re.compile("[0-9]+")
 _TEXT_TITLE = re.compile(r"(?i)(note|notiz|comment|kommentar|remar[kq]|bemerkung|unit|einheit)\w*")
 _Row = tuple[int, str, list[str]]
 """The line's number, its time and its cells."""
 
 
 class RowReader:
-    """Remembers how far it has read, and what the rows so far have settled."""
+    """Takes the text under the header piece by piece, and remembers what it has settled."""
 
-    def __init__(self, text: str, layout: Layout, keys: LogFormat) -> None:
+    def __init__(self, layout: Layout, keys: LogFormat) -> None:
         self._layout, self._keys = layout, keys
         self._line = layout.first_line
-        self._offset = sum(map(len, islice(lines_of(text), layout.first_line - 1)))
-        self._ends = self._ends_of(text)
         self._decimal: str | None = keys.decimal
-        self._date_order: str | None = keys.date_order
+        self._date_order = titled_date_order(layout.time[0].title) or keys.date_order
         self._zone = titled_zone(layout.time[-1].title) or keys.timezone
         self._channel: str | None = None
-        self._previous = ""
+        self._previous = self._last_cell = ""
         self._undated_s: tuple[float, float] | None = None
         """Without dates: the previous row's own time, and its Unix time."""
 
-    @property
-    def ends_in_a_number(self) -> bool:
-        """Whether the last column goes into the power."""
-        last = len(self._layout.header) - 1
-        return any(column.index == last for column in self._layout.columns)
+    def looks_cut(self, line: str) -> bool:
+        """Whether a last line that has no end lacks the tail that the numbers above it have.
 
-    def continues(self, text: str) -> bool:
-        """Whether this is the text read so far with more added, and not a new log."""
-        return self._ends_of(text) == self._ends
+        Only the number's form counts, never its size, since the power may really have jumped. One
+        that has lost nothing but decimals is near enough.
+        """
+        last, cells = len(self._layout.header) - 1, cells_of(line, self._layout.delimiter)
+        if len(cells) <= last or all(c.index != last for c in self._layout.columns):
+            return False
+        cell, above = cells[last], self._last_cell
+        form, form_above = _DIGITS.sub("0", cell), _DIGITS.sub("0", above)
+        if form == form_above:
+            return "e" in form.lower() and len(cell.lstrip("+-")) < len(above.lstrip("+-"))
+        lost_more_than_decimals = bool(form_above.removeprefix(form).strip(".,0"))
+        return form_above.startswith(form) and (
+            lost_more_than_decimals or _whole_digits(cell) < _whole_digits(above)
+        )
 
     def read(self, text: str) -> tuple["array[float]", "array[float]"]:
-        """The times and watts of the rows not read before."""
+        """The times and watts of the next rows."""
         terms, columns = self._layout.terms, self._layout.columns
         likely = "." if self._layout.delimiter == "," else ".,"
         if self._decimal is None:
@@ -65,6 +71,7 @@ class RowReader:
         for number, time, row in self._rows(text):
             try:
                 self._check(row)
+                self._last_cell = row[-1]
                 times_s.append(self._time_s(time) - self._keys.clock_offset_s)
                 powers_w.append(
                     sum(
@@ -74,9 +81,7 @@ class RowReader:
                 )
             except InputError as error:
                 raise InputError(f"line {number}: {error.cause}", error.remedy) from None
-        self._line += text.count("\n", self._offset)
-        self._offset = len(text)
-        self._ends = self._ends_of(text)
+        self._line += text.count("\n")
         return times_s, powers_w
 
     def _check(self, row: list[str]) -> None:
@@ -98,20 +103,16 @@ class RowReader:
                     "meter.power_column.",
                 )
 
-    def _ends_of(self, text: str) -> tuple[str, str]:
-        read = self._offset
-        return text[: min(read, 4096)], text[max(read - 4096, 0) : read]
-
     def _rows(self, text: str) -> Iterator[_Row]:
         """Empty rows, comments, totals and repeated headers have no time, and are passed over."""
         layout = self._layout
-        for number, line in enumerate(lines_of(text, self._offset), self._line):
+        for number, line in enumerate(lines_of(text), self._line):
             row = cells_of(line, layout.delimiter)
             if row == layout.header or line.startswith(("# ", "%")):
                 continue
             padded = row + [""] * (len(layout.header) - len(row))
             time = " ".join([padded[column.index] for column in layout.time]).strip()
-            if _DIGIT.search(time):
+            if _DIGITS.search(time):
                 yield number, time, padded
             elif is_another_heading(row, layout, self._keys):
                 raise InputError(
@@ -127,7 +128,7 @@ class RowReader:
             )
         self._previous = cell
         if self._keys.start is None:
-            return unix_time_s(cell, self._date_order, self._zone)
+            return unix_time_s(cell, self._date_order, self._zone, self._layout.time[-1].scale)
         own_s = undated_time_s(cell, self._layout.time[-1].scale)
         before_s, unix_s = self._undated_s or (own_s, self._start_s(self._keys.start))
         step_s = own_s - before_s
@@ -146,6 +147,11 @@ class RowReader:
             return unix_time_s(start, self._keys.date_order, self._zone)
         except InputError as error:
             raise InputError(f"meter.start: {error.cause}", error.remedy) from None
+
+
+def _whole_digits(cell: str) -> int:
+    match = _DIGITS.search(cell)
+    return len(match[0]) if match else 0
 
 
 def _refuse_spilt_digits(header: list[str], row: list[str]) -> None:

@@ -44,7 +44,15 @@ def titled_zone(title: str) -> str | None:
     """The zone in a column's title, such as ``Time (UTC + 1)``. Its form is checked on use."""
     plain = re.sub("[−–]", "-", title)
     match = re.search(r"(?i)(?:utc|gmt)(?:\s*[-+]\s*[0-9]+(?:[:.,][0-9]+)?)?", plain)
-    return "".join(match[0].split()) if match else None
+    bare = re.search(r"[(\[]([-+][0-9]{2}:?[0-9]{2}|[A-Z][a-z]{3,}/[A-Z][\w/-]+)[)\]]", plain)
+    return "".join(match[0].split()) if match else bare[1] if bare else None
+
+
+def titled_date_order(title: str) -> str | None:
+    """The order in a column's title, such as ``Date (mm.dd.yyyy)``."""
+    match = re.search(r"(?i)\b([dmy])\1*[-/.]([dmy])\2*[-/.]([dmy])\3*\b", title)
+    order = "".join(match.groups()).lower() if match else None
+    return order if order in ("dmy", "mdy", "ymd") else None
 
 
 def lacks_seconds(cell: str) -> bool:
@@ -52,8 +60,13 @@ def lacks_seconds(cell: str) -> bool:
     return clock is not None and clock["s"] is None
 
 
-def unix_time_s(cell: str, date_order: str | None, zone: str | None) -> float:
-    """A date with a time, Unix time in s, ms, µs or ns, or a spreadsheet's count of days."""
+def unix_time_s(
+    cell: str, date_order: str | None, zone: str | None, scale: float | None = None
+) -> float:
+    """A date with a time, Unix time in s, ms, µs or ns, or a spreadsheet's count of days.
+
+    A number in a column that has a unit, ``scale``, is read in that unit or not at all.
+    """
     if _ISO.fullmatch(cell):
         with suppress(ValueError):
             moment = datetime.fromisoformat(cell)
@@ -66,10 +79,10 @@ def unix_time_s(cell: str, date_order: str | None, zone: str | None) -> float:
                 f"the time {cell!r} has lost its last digits, as happens in a spreadsheet.",
                 "Use the logger's own file.",
             )
-        for per_second in (1, 1e3, 1e6, 1e9):
+        for per_second in (1 / scale,) if scale else (1, 1e3, 1e6, 1e9):
             if _UNIX_S[0] <= value / per_second < _UNIX_S[1]:
                 return value / per_second
-        if _SPREADSHEET_DAYS[0] <= value < _SPREADSHEET_DAYS[1]:
+        if not scale and _SPREADSHEET_DAYS[0] <= value < _SPREADSHEET_DAYS[1]:
             return _zoned(_SPREADSHEET_EPOCH + timedelta(days=value), zone, cell)
         raise _undated(cell)
     clock = _CLOCK.search(text) if len(text) < 80 else None
@@ -93,7 +106,10 @@ def undated_time_s(cell: str, scale: float | None) -> float:
     """A time of day, a stopwatch's reading or a count in the unit ``scale``, in seconds."""
     if _NUMBER.fullmatch(cell):
         if scale is None:
-            raise InputError(f"the time {cell!r} has no unit.", 'Set meter.units = "s" or "ms".')
+            raise InputError(
+                f"the time {cell!r} has no unit.",
+                'Set meter.units = "s", "ms" or, for a count of samples, their spacing: "0.1 s".',
+            )
         return float(cell.replace(",", ".")) * scale
     clock = _CLOCK.fullmatch(cell)
     if clock is None or clock["s"] is None:

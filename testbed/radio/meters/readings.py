@@ -25,20 +25,37 @@ class Readings:
         self.source = source
         self.emulated = False
         self.problem: str | None = None
+        self.caveat = ""
+        """What else to say of a span that has no value."""
         self._failure: str | None = None
         self._max_age_s = max_age_s
         self._least_age_s = least_age_s
-        self._rows = np.empty((2, 0))
+        self._room: Real = np.empty((2, 0))
+        """The first `_count` columns are readings. The rest lets them grow without a copy."""
+        self._count = 0
+        self._rows: Real = self._room
 
     def add(self, times_s: ArrayLike, powers_w: ArrayLike, keep: int | None = None) -> None:
         """Add readings in any order, and keep the latest ``keep``."""
-        rows = np.concatenate([self._rows, np.array([times_s, powers_w])], axis=1)
-        if (np.diff(rows[0]) < 0).any():
-            rows = rows[:, np.argsort(rows[0], kind="stable")]
-        self._rows, self._failure = rows[:, -keep:] if keep else rows, None
+        new, start = np.array([times_s, powers_w], float), self._count
+        stop = start + new.shape[1]
+        if stop > self._room.shape[1]:
+            self._room = np.pad(self._room[:, :start], ((0, 0), (0, 2 * stop - start)))
+        self._room[:, start:stop] = new
+        if (np.diff(self._room[0, max(start - 1, 0) : stop]) < 0).any():
+            self._room = self._room[:, np.argsort(self._room[0, :stop], kind="stable")]
+        dropped = max(stop - keep, 0) if keep else 0
+        self._room, self._count = self._room[:, dropped:], stop - dropped
+        self._rows, self._failure = self._room[:, : self._count], None
+
+    def add_for_now(self, times_s: ArrayLike, powers_w: ArrayLike) -> None:
+        """Add readings that count only until the next `add`."""
+        rows = np.concatenate([self._rows, np.array([times_s, powers_w], float)], axis=1)
+        self._rows = rows[:, np.argsort(rows[0], kind="stable")]
 
     def clear(self) -> None:
-        self._rows = np.empty((2, 0))
+        self._rows = self._room = np.empty((2, 0))
+        self._count = 0
 
     def fail(self, cause: str) -> None:
         """Note why readings have stopped coming."""
@@ -59,7 +76,7 @@ class Readings:
             )
             self.problem = self._failure or (
                 f"No reading of {self.source} covers the {end_s - start_s:.3g} s from "
-                f"{_utc(start_s)}. Its readings {held}."
+                f"{_utc(start_s)}. Its readings {held}.{self.caveat}"
             )
         return None
 
