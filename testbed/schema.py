@@ -101,6 +101,23 @@ class Table(BaseModel):
         return suggest(key, cls.model_fields)
 
 
+_PLAIN_WORDS = {
+    "model_type": "It must be a table of keys",
+    "dict_type": "It must be a table of keys",
+    "tuple_type": "It must be a list, in square brackets. Tables in a list are headed [[name]]",
+    "too_short": "It must have at least {min_length} entries",
+    "string_type": "It must be text, in quotes",
+    "string_too_short": "It must not be empty",
+    "string_too_long": "It must have at most {max_length} characters",
+    "path_type": "It must be a file's name, in quotes",
+    "float_type": "It must be one number",
+    "float_parsing": "It must be one number, with a decimal point if it needs one",
+    "bool_type": "It must be true or false",
+    "bool_parsing": "It must be true or false",
+}
+"""In place of pydantic's, which speak of Python's types."""
+
+
 def _explain(error: ErrorDetails, where: str) -> InputError:
     key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in error["loc"])
     place = ": ".join(filter(None, (where, key.lstrip("."), " "))).removesuffix(" ")
@@ -109,11 +126,16 @@ def _explain(error: ErrorDetails, where: str) -> InputError:
         return InputError(f"{place}{own.cause}", own.remedy)
     if error["type"] == "missing":
         return InputError(f"{place}this key is missing.", "Add it.")
+    if error["type"] == "too_long":
+        count, most = len(error["input"]), context["max_length"]
+        return InputError(
+            f"{place}there are {count} entries, and the limit is {most}.", f"Keep at most {most}."
+        )
     given = f"{error['input']!r:.80}"
     if error["type"] == "literal_error":
         choices = context["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         return InputError(f"{place}{given} is not known.", suggest(str(error["input"]), choices))
     expected = error["msg"].replace("Input should be", "It must be")
-    if error["type"] == "model_type":
-        expected = "It must be a table of keys"
+    if error["type"] in _PLAIN_WORDS:
+        expected = _PLAIN_WORDS[error["type"]].format(**context)
     return InputError(f"{place}{given} is not valid.", f"{expected}.")
