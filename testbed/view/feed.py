@@ -1,20 +1,17 @@
 """The monitor's end of the telemetry, and what both ends agree on."""
 
 import time
-from contextlib import suppress
+from collections import deque
 from dataclasses import dataclass, replace
 from typing import Self
 
-import zmq
-
-from testbed.errors import InputError
-from testbed.limits import MAX_TELEMETRY_BYTES
-from testbed.view.endpoint import DEFAULT_ENDPOINT, FORMS, parse_endpoint
+from testbed.view.endpoint import DEFAULT_ENDPOINT, parse_endpoint, require_address
 from testbed.view.snapshot import Snapshot, UnreadableError, decode
+from testbed.view.zmtp import ProtocolError, Subscription
 
 PERIOD_S = 0.25
 STALE_S = 3.0
-_QUEUED_MESSAGES = 16
+QUEUED_MESSAGES = 16
 
 
 @dataclass(frozen=True)
@@ -42,37 +39,43 @@ class Subscriber:
     def __init__(self, endpoint: str = DEFAULT_ENDPOINT) -> None:
         self._feed = Feed(endpoint=parse_endpoint(endpoint))
         self._heard_s = self._linked_s = time.monotonic()
+        self._subscription: Subscription | None = None
 
     def __enter__(self) -> Self:
-        self._context = zmq.Context()
-        try:
-            self._connect()
-        except zmq.ZMQError as error:
-            self._context.destroy()
-            cause = f"Cannot connect to {self._feed.endpoint}: {zmq.strerror(error.errno or 0)}."
-            raise InputError(cause, FORMS) from error
+        require_address(self._feed.endpoint)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._context.destroy()
+        self._disconnect()
 
     def poll(self, wait_s: float = PERIOD_S) -> Feed:
         """Wait at most ``wait_s`` for a message, and return the feed with the newest."""
-        if self._socket.poll(round(1000 * wait_s)):
-            with suppress(zmq.Again):
-                for _ in range(_QUEUED_MESSAGES):
-                    self._take(self._socket.recv(zmq.NOBLOCK))
-        elif time.monotonic() - self._linked_s > STALE_S:
-            # ZeroMQ drops a peer for good after one oversized message.
-            self._socket.close()
-            self._connect()
+        messages: deque[bytes] = deque(maxlen=QUEUED_MESSAGES)
+        deadline_s, refusal = time.monotonic() + wait_s, None
+        try:
+            self._connected().receive(messages, wait_s)
+        except (OSError, ProtocolError) as error:
+            refusal = error if isinstance(error, ProtocolError) else None
+            self._disconnect()
+            time.sleep(max(deadline_s - time.monotonic(), 0))
+        for message in messages:
+            self._take(message)
+        if refusal:
+            self._pass_over(refusal)
+        if time.monotonic() - self._linked_s > STALE_S:
+            self._disconnect()  # A host that lost its power never closes the connection.
         return replace(self._feed, silent_s=time.monotonic() - self._heard_s)
 
-    def _connect(self) -> None:
-        self._socket = open_socket(self._context, zmq.SUB, self._feed.endpoint)
-        self._socket.subscribe(b"")
-        self._socket.connect(self._feed.endpoint)
-        self._linked_s = time.monotonic()
+    def _connected(self) -> Subscription:
+        if self._subscription is None:
+            self._subscription = Subscription(self._feed.endpoint)
+            self._linked_s = time.monotonic()
+        return self._subscription
+
+    def _disconnect(self) -> None:
+        if self._subscription is not None:
+            self._subscription.close()
+            self._subscription = None
 
     def _take(self, message: bytes) -> None:
         self._linked_s = time.monotonic()
@@ -80,14 +83,7 @@ class Subscriber:
             self._feed = replace(self._feed, snapshot=decode(message), problem=None)
             self._heard_s = self._linked_s
         except UnreadableError as error:
-            self._feed = replace(self._feed, problem=f"A message was passed over: {error}.")
+            self._pass_over(error)
 
-
-def open_socket(context: zmq.SyncContext, kind: int, at: str) -> zmq.SyncSocket:
-    """A socket that can hold only a few messages, and none past the limit."""
-    socket = context.socket(kind)
-    socket.hwm = _QUEUED_MESSAGES
-    socket.setsockopt(zmq.LINGER, 0)
-    socket.setsockopt(zmq.MAXMSGSIZE, MAX_TELEMETRY_BYTES)
-    socket.setsockopt(zmq.IPV6, at.startswith("tcp://["))
-    return socket
+    def _pass_over(self, why: Exception) -> None:
+        self._feed = replace(self._feed, problem=f"A message was passed over: {why}.")

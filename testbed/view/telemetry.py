@@ -7,11 +7,12 @@ import zmq
 
 from testbed.errors import InputError
 from testbed.view.endpoint import DEFAULT_ENDPOINT, parse_endpoint, require_free
-from testbed.view.feed import PERIOD_S, open_socket
+from testbed.view.feed import PERIOD_S, QUEUED_MESSAGES
 from testbed.view.snapshot import encode
 from testbed.view.tracker import Tracker
 
 _LINGER_MS = 250
+_MAX_SUBSCRIPTION_BYTES = 2**16
 
 
 class Publisher(Tracker):
@@ -27,10 +28,12 @@ class Publisher(Tracker):
         self._sender = threading.Thread(target=self._send, name="telemetry", daemon=True)
 
     def __enter__(self) -> Self:
-        self._socket = open_socket(zmq.Context(), zmq.PUB, self.endpoint)
+        self._socket = _open_socket(self.endpoint)
         try:
             require_free(self.endpoint)
             self._socket.bind(self.endpoint)
+            self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+            self._sender.start()
         except BaseException as error:
             self._socket.context.destroy()
             if not isinstance(error, zmq.ZMQError | OSError):
@@ -39,8 +42,6 @@ class Publisher(Tracker):
                 f"Cannot publish on {self.endpoint}: {zmq.strerror(error.errno or 0)}.",
                 "Choose a free port on an address of this machine, or a path in a folder of yours.",
             ) from error
-        self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        self._sender.start()
         return self
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
@@ -56,3 +57,13 @@ class Publisher(Tracker):
         while not leaving:
             leaving = self._leaving.wait(PERIOD_S)
             self._socket.send(encode(self.snapshot()))
+
+
+def _open_socket(at: str) -> zmq.SyncSocket:
+    """A socket that holds only a few messages for each subscriber."""
+    socket: zmq.SyncSocket = zmq.Context().socket(zmq.PUB)
+    socket.hwm = QUEUED_MESSAGES
+    socket.setsockopt(zmq.LINGER, 0)
+    socket.setsockopt(zmq.MAXMSGSIZE, _MAX_SUBSCRIPTION_BYTES)
+    socket.setsockopt(zmq.IPV6, at.startswith("tcp://["))
+    return socket

@@ -181,3 +181,40 @@ def test_the_command_gives_up_when_nothing_comes(xlmimo):
     done = xlmimo("monitor", "ipc://feed", "--json", "--timeout", "0.1")
     assert (done.returncode, done.stdout) == (1, "")
     assert "No telemetry came from ipc://feed" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("message", "words"),
+    [([bytes(MAX_TELEMETRY_BYTES // 2)] * 3, "larger than 4 MiB"), ([b""] * 400, "64 frames")],
+)
+def test_the_limit_is_on_a_whole_message(trial, message, words):
+    with repeating(message) as (port, messages), Subscriber(port) as subscriber:
+        until(subscriber, lambda heard: words in str(heard.problem))
+        messages[:] = [encode(trial.tracked().snapshot())]
+        until(subscriber, lambda heard: heard.state == "running" and not heard.problem)
+
+
+def test_a_monitor_started_first_follows_one_run_after_another(trial, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with Subscriber("ipc://feed") as subscriber:
+        assert subscriber.poll(0).state == "waiting"
+        with Publisher("ipc://feed") as first:
+            first.start(trial.header)
+            until(subscriber, lambda heard: heard.state == "running")
+        with Publisher("ipc://feed"):
+            until(subscriber, lambda heard: heard.state == "starting")
+
+
+def test_a_port_that_is_not_a_publisher_is_named():
+    server = socket.create_server(("127.0.0.1", 0))
+    with server, Subscriber(str(server.getsockname()[1])) as subscriber:
+        subscriber.poll(0)
+        with server.accept()[0] as peer:
+            peer.sendall(b"HTTP/1.1 400 Bad Request\r\n" * 4)
+            until(subscriber, lambda heard: "not come from a ZeroMQ" in str(heard.problem))
+
+
+@pytest.mark.parametrize("endpoint", ["*:5556", "a..b:5556", "0", f"ipc://{'a' * 200}"])
+def test_a_monitor_refuses_an_endpoint_that_cannot_be_reached(endpoint):
+    with pytest.raises(InputError, match="Cannot connect"):
+        Subscriber(endpoint).__enter__()
