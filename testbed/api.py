@@ -8,6 +8,7 @@ from typing import Any
 from testbed.bench import Bench, load_bench
 from testbed.mimo.processing import OwnSelector
 from testbed.radio.protocol import Backend
+from testbed.radio.signals import interruptible
 from testbed.trial.observer import Observer
 from testbed.trial.run import run_trial
 from testbed.trial.summary import Summary
@@ -38,16 +39,26 @@ def run(
     if not isinstance(bench, Bench):
         bench = Bench.parse(bench) if isinstance(bench, Mapping) else load_bench(bench)
     bench = bench.with_processing(scheme=scheme, selector=selector, n=n)
-    followers = list(observers)
-    with ExitStack() as stack:
-        if out is not None:
-            from testbed.record.recorder import Recorder
+    recorder, followers = None, list(observers)
+    # Once the run is ending, signals wait until the recording is closed.
+    with interruptible(keep_hold=True) as interrupts, ExitStack() as stack:
+        try:
+            if out is not None:
+                from testbed.record.recorder import Recorder
 
-            followers.insert(0, stack.enter_context(Recorder(Path(out), samples=samples)))
-        if publish is not None:
-            from testbed.view.telemetry import Publisher
+                recorder = stack.enter_context(Recorder(Path(out), samples=samples))
+            if publish is not None:
+                from testbed.view.telemetry import Publisher
 
-            followers.append(stack.enter_context(Publisher(publish)))
-        return run_trial(
-            bench, backend, blocks=blocks, seed=seed, transmit=transmit, observers=followers
-        )
+                followers.append(stack.enter_context(Publisher(publish)))
+            return run_trial(
+                bench,
+                backend,
+                blocks=blocks,
+                seed=seed,
+                transmit=transmit,
+                observers=followers,
+                recorder=recorder,
+            )
+        finally:
+            interrupts.held = True

@@ -1,5 +1,6 @@
 """The errors that a user can act on. Each carries its cause and its remedy."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -46,6 +47,28 @@ class RadioError(BenchError):
 
 class RadioLostError(RadioError):
     """A radio stopped answering. Reconnecting may bring it back."""
+
+
+def exhaustion(error: BaseException) -> BenchError | None:
+    """What to tell the user, if ``error`` or one that led to it means no more memory or threads."""
+    link: BaseException | None = error
+    while link is not None and not isinstance(link, XlmimoError):
+        if isinstance(link, RuntimeError) and "start new thread" in str(link):
+            return BenchError(
+                "This computer would not start another thread.",
+                "Close other programs, use fewer --workers, or raise the limits on processes and "
+                "memory (ulimit -u and -v, or the container's).",
+            )
+        no_room_to_load = isinstance(link, ImportError | OSError) and "failed to map" in str(link)
+        refused = isinstance(link, OSError) and link.errno == errno.ENOMEM
+        if isinstance(link, MemoryError) or no_room_to_load or refused:
+            return BenchError(
+                "This computer ran out of memory.",
+                "Close other programs, use fewer antennas, users or --workers, or raise the limit "
+                "on memory (ulimit -v, or the container's).",
+            )
+        link = link.__cause__ or link.__context__
+    return None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -8,7 +8,8 @@ import tomlkit
 
 from testbed.bench.boards import board_profiles
 from testbed.bench.model import Bench
-from testbed.errors import InputError
+from testbed.errors import BenchError, InputError
+from testbed.newfile import FULL_DISK, create_file
 from testbed.schema import Table
 
 _SET = ("antennas", "users", "scheme", "selector", "n", "kind", "carrier_hz", "environment")
@@ -46,14 +47,13 @@ def bench_template() -> str:
 def write_new(path: Path, text: str) -> None:
     """Write a bench file, unless something is there already."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
+        create_file(path, text.encode())
     except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror}.",
-            "Give another name. An existing file is never overwritten.",
-        ) from error
+        cause = f"Cannot write {path}: {error.strerror}."
+        if error.errno in FULL_DISK:
+            raise BenchError(cause, "Make room, then run the same command again.") from error
+        remedy = "Give another name. An existing file is never overwritten."
+        raise InputError(cause, remedy) from error
 
 
 def _lines(name: str, table: Table) -> Iterator[str]:

@@ -23,7 +23,7 @@ from testbed.cli import (
     sweep,
 )
 from testbed.cli.verbosity import VerboseOption, with_verbosity
-from testbed.errors import XlmimoError
+from testbed.errors import XlmimoError, exhaustion
 from testbed.names import printable
 
 COMMANDS = {
@@ -62,6 +62,9 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")  # for terminals that have no ± or →
     try:
         app(prog_name="xlmimo")
-    except XlmimoError as error:
+    except Exception as raised:
+        error = exhaustion(raised) or raised
+        if not isinstance(error, XlmimoError):
+            raise
         print(f"error: {printable(error.cause)}\n{printable(error.remedy)}", file=sys.stderr)
         sys.exit(error.exit_status)

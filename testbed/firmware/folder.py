@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from testbed.bench import Bench
-from testbed.errors import InputError
+from testbed.errors import BenchError, InputError
 from testbed.firmware.fir import read_fir
 from testbed.firmware.plutos import OWN_REFERENCE_HZ, plan_plutos
 from testbed.firmware.talise import read_profile
+from testbed.newfile import FULL_DISK, create_file
 
 
 def write_firmware(
@@ -40,14 +41,12 @@ def _write_new(files: Mapping[Path, bytes]) -> None:
     try:
         new = {path: data for path, data in files.items() if not _is_there(path, data)}
         for path, data in new.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("xb") as file:
-                file.write(data)
+            create_file(path, data)
     except OSError as error:
-        raise InputError(
-            f"Cannot write {error.filename or 'the files'}: {error.strerror}.",
-            "Choose another folder with --out.",
-        ) from error
+        cause = f"Cannot write {error.filename or 'the files'}: {error.strerror}."
+        if error.errno in FULL_DISK:
+            raise BenchError(cause, "Make room, then run the same command again.") from error
+        raise InputError(cause, "Choose another folder with --out.") from error
 
 
 def _is_there(path: Path, data: bytes) -> bool:

@@ -36,7 +36,10 @@ def attempt_all(items: Sequence[Item], action: Callable[[Item], Result]) -> list
     # and that is when radios may still need silencing.
     outcomes: list[Future[Result]] = [Future() for _ in items]
     for pair in zip(items, outcomes, strict=True):
-        threading.Thread(target=attempt, args=pair, daemon=True).start()
+        try:
+            threading.Thread(target=attempt, args=pair, daemon=True).start()
+        except RuntimeError:  # Out of threads. One radio after another still silences them all.
+            attempt(*pair)
     for outcome in outcomes:
         outcome.exception()
     return outcomes

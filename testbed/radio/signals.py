@@ -1,4 +1,4 @@
-"""Turning the signals that end a process into an exception, except while radios are silenced."""
+"""Turning the signals that end a process into an exception, except during a clean-up."""
 
 import math
 import signal
@@ -23,8 +23,9 @@ class Interrupted(KeyboardInterrupt):
 class Interrupts:
     """The signal handler. While `held`, it notes a signal instead of raising it."""
 
-    def __init__(self) -> None:
+    def __init__(self, keep_hold: bool = False) -> None:
         self.held = False
+        self.keep_hold = keep_hold
         self.pending: int | None = None
         self._raised_at = -math.inf
 
@@ -37,12 +38,15 @@ class Interrupts:
 
 
 @contextmanager
-def interruptible() -> Iterator[Interrupts]:
+def interruptible(*, keep_hold: bool = False) -> Iterator[Interrupts]:
     """Raise `Interrupted` on a signal to stop; one that was held is raised at a normal end.
+
+    With ``keep_hold``, a hold that began in an `interruptible` within this one lasts until this one
+    ends, so that one clean-up can follow another with no gap.
 
     Python lets only the main thread handle signals. On any other this does nothing.
     """
-    interrupts = Interrupts()
+    interrupts = Interrupts(keep_hold)
     on_main_thread = threading.current_thread() is threading.main_thread()
     numbers = _stop_signals() if on_main_thread else []
     previous = {number: signal.signal(number, interrupts) for number in numbers}
@@ -50,6 +54,8 @@ def interruptible() -> Iterator[Interrupts]:
         yield interrupts
     finally:
         for number, handler in previous.items():
+            if isinstance(handler, Interrupts) and handler.keep_hold:
+                handler.held |= interrupts.held
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
     if interrupts.pending is not None:
         raise Interrupted(interrupts.pending)

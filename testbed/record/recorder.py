@@ -4,14 +4,13 @@ A block's samples are written first and its line in the journal last. The line i
 block exist, so a run that is killed at any moment leaves whole blocks and nothing else that counts.
 """
 
-import errno
 import os
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
-from testbed.errors import BenchError, InputError, XlmimoError
+from testbed.errors import BenchError, XlmimoError
+from testbed.record.claim import Claim
 from testbed.record.digests import Digests, Hasher
 from testbed.record.folder import HEADER, JOURNAL, SUMMARY
 from testbed.record.format import Record, StoredEnd, StoredShot
@@ -49,7 +48,7 @@ class Recorder:
         self._summary: Summary | None = None
 
     def __enter__(self) -> Self:
-        self._made_folder = _claim(self._folder)
+        self._claim = Claim(self._folder)
         return self
 
     def start(self, header: Header) -> None:
@@ -85,10 +84,12 @@ class Recorder:
             if self._written.blocks:
                 self._close(digests)
             else:
-                self._release()
+                self._claim.undo()
         except (OSError, XlmimoError) as error:
             if kind is None:
                 raise self._failure(error) from error
+        finally:
+            self._claim.close()
 
     def _append(self, records: list[Record]) -> int:
         with (self._folder / JOURNAL).open("r+b") as file:
@@ -122,14 +123,6 @@ class Recorder:
             summary = summary if summary.blocks == blocks else recording.summary()
             write_json(self._folder / SUMMARY, summary.to_json())
 
-    def _release(self) -> None:
-        """Leave the place as it was found. The journal is the claim, so it goes last."""
-        for name in (HEADER, JOURNAL):
-            (self._folder / name).unlink(missing_ok=True)
-        if self._made_folder:
-            with suppress(OSError):
-                self._folder.rmdir()
-
     def _failure(self, error: OSError | XlmimoError) -> BenchError:
         if isinstance(error, OSError):
             cause = f"Cannot write to {self._folder}: {error.strerror}."
@@ -150,25 +143,3 @@ def _records(block: Block, shots: list[StoredShot], known_made_s: float | None) 
     }
     news = [] if calibration.made_s == known_made_s else [{"calibration": calibration}]
     return [Record.model_validate(record) for record in (*news, {"block": keys})]
-
-
-def _claim(folder: Path) -> bool:
-    """Create the journal, which only one process can. Returns whether the folder is new."""
-    try:
-        new = not folder.is_dir()
-        folder.mkdir(parents=True, exist_ok=True)
-        if any(folder.iterdir()):
-            raise FileExistsError
-        (folder / JOURNAL).touch(exist_ok=False)
-    except FileExistsError:
-        raise InputError(
-            f"{folder} already exists and is not an empty folder. A run never overwrites anything.",
-            "Give --out a new name.",
-        ) from None
-    except OSError as error:
-        kind = BenchError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
-        raise kind(
-            f"Cannot record in {folder}: {error.strerror}.",
-            "Give --out a place that you can write.",
-        ) from error
-    return new

@@ -8,7 +8,7 @@ from dataclasses import replace
 from numbers import Integral
 
 from testbed.bench import Bench
-from testbed.errors import BenchError, InputError, XlmimoError
+from testbed.errors import BenchError, InputError, XlmimoError, exhaustion
 from testbed.limits import MAX_BLOCKS, MAX_FRAME_SAMPLES
 from testbed.names import printable
 from testbed.radio.backends import open_radios
@@ -44,8 +44,12 @@ def run_trial(
     seed: int,
     transmit: bool = False,
     observers: Sequence[Observer] = (),
+    recorder: Observer | None = None,
 ) -> Summary:
-    """All that can be refused or computed without radios comes before they are opened."""
+    """All that can be refused or computed without radios comes before they are opened.
+
+    A block counts, and reaches the ``observers``, only once the ``recorder`` has saved it.
+    """
     blocks, seed = _whole("blocks", blocks, 1, MAX_BLOCKS), _whole("seed", seed, 0, 2**63 - 1)
     check_block_fits(bench, Wiring.of(bench), MAX_FRAME_SAMPLES)
     for warning in passband_warnings(bench):
@@ -65,11 +69,13 @@ def run_trial(
                 bench, backend, seed, blocks, identities, time.time(), tuple(rows), info, note
             )
             tally = Tally(header)
-            for observer in observers:
+            for observer in (recorder, *observers) if recorder else observers:
                 observer.start(header)
                 started.append(observer)
             for block in run_blocks(bench, radios, overlays, blocks, seed):
                 block = _metered(block, meter)
+                if recorder:
+                    recorder.block(block)
                 tally.add(block.result, block.plan.calibration)
                 last_fault = block.result if block.result.reason else last_fault
                 for observer in observers:
@@ -100,6 +106,13 @@ def _open_meter(bench: Bench, backend: Backend) -> AbstractContextManager[Meter 
     if bench.meter is None:
         return nullcontext()
     if backend != "iio":
+        if addresses := ", ".join(filter(None, (bench.meter.resource, *bench.meter.uri))):
+            _log.warning(
+                "warning: Connecting to the bench's meter at %s. With the %s backend its watts are "
+                "not those of this run's radios. Remove [meter] to leave it alone.",
+                printable(addresses),
+                backend,
+            )
         # The bench's addresses are those of real boards, which only the iio backend may reach.
         bench = bench.replace(radio=[radio.replace(uri=None) for radio in bench.radio])
     return open_meter(bench)
@@ -115,7 +128,8 @@ def _metered(block: Block, meter: Meter | None) -> Block:
 def _why(error: BaseException) -> str:
     if isinstance(error, KeyboardInterrupt):
         return "Interrupted."
-    return error.cause if isinstance(error, XlmimoError) else repr(error)
+    known = exhaustion(error) or error
+    return known.cause if isinstance(known, XlmimoError) else repr(error)
 
 
 def _finish(observers: Sequence[Observer], summary: Summary, meter: Meter | None) -> Summary:

@@ -70,6 +70,7 @@ def test_a_full_disk_stops_the_run_and_keeps_its_blocks(
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert f"recorded before that: {len(keeper.blocks)}." in caught.value.cause
     assert keeper.summary.stopped
+    assert keeper.summary.blocks == len(keeper.blocks)
     summary = testbed.replay(tmp_path)
     assert summary.kept == len(keeper.blocks) > 1
     assert summary.stopped

@@ -5,6 +5,7 @@ import time
 import pytest
 
 import testbed
+from sim.instruments import Supply
 from tests.benches import small_bench
 
 
@@ -39,3 +40,12 @@ def test_variants_are_compared_on_modeled_watts_since_they_share_the_metered_one
     assert metered.power_source == "metered"
     assert metered.best_n == plain.best_n
     assert metered.variants[0].ee_gain_over_all == plain.variants[0].ee_gain_over_all
+
+
+def test_a_simulated_run_says_so_before_it_connects_to_the_meter(caplog):
+    pytest.importorskip("pyvisa")
+    said_at_first_reading = []
+    with Supply([lambda: said_at_first_reading.append(caplog.text) or 6.0]) as supply:
+        meter = {"source": "scpi", "resource": supply.resource, "covers": "the array"}
+        testbed.run(small_bench(meter=meter), blocks=1)
+    assert f"Connecting to the bench's meter at {supply.resource}" in said_at_first_reading[0]

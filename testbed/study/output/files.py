@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from testbed.errors import BenchError, InputError
+from testbed.newfile import draft_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +37,7 @@ def _is_leftover(path: Path) -> bool:
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of ``path`` only once it is whole."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    partial = draft_of(path)
     try:
         with partial.open("wb") as file:
             yield file
