@@ -20,9 +20,9 @@ from testbed.record.metadata import write_metadata
 from testbed.record.reader import open_recording
 from testbed.record.samples import Datasets
 from testbed.study.store import write_json
-from testbed.trial.notes import run_notes
 from testbed.trial.results import Block, Header
 from testbed.trial.summary import Summary
+from testbed.trial.tally import Tally
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,6 @@ class Recorder:
         self._sizes: dict[Path, int] = {}
         """Of the datasets, with the block that is being written."""
         self._hasher = Hasher()
-        self._metered_blocks = 0
         self._summary: Summary | None = None
 
     def __enter__(self) -> Self:
@@ -52,7 +51,7 @@ class Recorder:
         return self
 
     def start(self, header: Header) -> None:
-        self._header, self._datasets = header, Datasets(self._folder, header.bench)
+        self._tally, self._datasets = Tally(header), Datasets(self._folder, header.bench)
         try:
             (self._folder / HEADER).write_text(header_text(header, self._samples))
         except OSError as error:
@@ -61,7 +60,7 @@ class Recorder:
     def block(self, block: Block) -> None:
         """When this returns, the block is in the hands of the operating system."""
         before, result = self._written, block.result
-        self._metered_blocks += result.status == "kept" and result.metered_w is not None
+        self._tally.add(result, block.plan.calibration)
         try:
             shots = [self._datasets.append(s, self._sizes) for s in block.shots if self._samples]
             journal_bytes = self._append(_records(block, shots, before.calibration_made_s))
@@ -109,7 +108,7 @@ class Recorder:
     def _close(self, digests: Digests) -> None:
         blocks, summary = self._written.blocks, self._summary
         if summary is not None:
-            usual = run_notes(self._header, self._metered_blocks, summary.kept)
+            usual = self._tally.summary().notes
             notes = tuple(note for note in summary.notes if note not in usual)
             end = StoredEnd(blocks=blocks, stopped=summary.stopped, notes=notes)
             self._append([Record(end=end)])

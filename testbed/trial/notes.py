@@ -29,13 +29,15 @@ def run_notes(header: Header, metered_blocks: int, kept_blocks: int) -> tuple[st
 def room_notes(bench: Bench, variants: Sequence[VariantSummary], echo_db: float) -> tuple[str, ...]:
     """What the echoes and their motion have done to the figures."""
     notes = [echo_note(bench.waveform, echo_db)]
-    first, ageing = variants[0], [v.gap["dl"]["ageing"] or 0.0 for v in variants]
-    if first.motion_db is not None and max(ageing) > _NOTABLE_AGEING * (first.modeled.se_dl or 0):
+    worst = max(variants, key=lambda variant: variant.gap["dl"]["ageing"] or 0.0)
+    ageing, several = worst.gap["dl"]["ageing"] or 0.0, len(variants) > 1
+    if worst.motion_db is not None and ageing > _NOTABLE_AGEING * (worst.modeled.se_dl or 0):
         notes.append(
-            f"The room moves: the channel changed by {first.motion_db:.0f} dB between the pilots "
-            f"and the downlink, which cost {ageing[0]:.1f} bit/s/Hz. That is the gap's 'ageing'."
-            + " Later variants are sent later, and so age more."
-            * (len(variants) > 1)
+            f"The room moves: the channel changed by {worst.motion_db:.0f} dB between the pilots "
+            f"and the downlink, which cost {f'{worst.label} ' * several}{ageing:.1f} bit/s/Hz. "
+            "That is the gap's 'ageing'."
+            + " Later variants are sent later and age more, so they do not compare fairly."
+            * several
         )
     return tuple(filter(None, notes))
 
@@ -92,14 +94,13 @@ def _on_the_meter(header: Header, metered_blocks: int, kept_blocks: int) -> Iter
         return
     yield (
         f"Measured power is metered ({meter.source}{', emulated' if meter.emulated else ''}) over "
-        f"{metered_blocks} of {kept_blocks} kept blocks, and covers: {meter.covers}. Measured EE "
-        "and throughput use the bench's symbol rate, so they do not compare with the modeled ones."
+        f"{metered_blocks} of {kept_blocks} kept blocks, and covers: {meter.covers}. EE on those "
+        "watts uses the bench's symbol rate, so it does not compare with EE on modeled watts."
     )
     if header.origin != "hardware" and not meter.emulated:
         yield f"The meter's watts do not belong to these {header.origin} radios."
     if len(header.references) > 1:
         yield (
-            "All variants share each block's metered watts, so their measured EE follows "
-            "throughput alone. The best N and the gain over all antennas use measured SE with "
-            "modeled watts."
+            "All variants share each block's metered watts, so their metered EE follows "
+            "throughput alone. They are compared by measured SE on modeled watts."
         )

@@ -4,9 +4,12 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from testbed.arrays import Complex, Mask, Real
 from testbed.bench import Bench
 from testbed.mimo.metrics import Metrics
+from testbed.phy.ofdm import Numerology
 from testbed.radio.protocol import Backend, Identity, Origin
 from testbed.study.rows import Row
 from testbed.trial.air import Shot
@@ -47,6 +50,15 @@ class Header:
         """The bandwidth that goes with metered watts: symbols a second, over all subcarriers."""
         modem = modem_of(self.bench.waveform)
         return self.bench.sample_rate_hz * math.prod(modem.band) / modem.symbol_samples
+
+    @property
+    def frequencies_hz(self) -> Real:
+        """Each subcarrier's distance from the carrier, ``[F]``. A single carrier has one, at 0."""
+        waveform = self.bench.waveform
+        if not waveform.wideband:
+            return np.zeros(1)
+        shape = Numerology(waveform.fft_size, waveform.cyclic_prefix, waveform.subcarriers)
+        return self.bench.sample_rate_hz * shape.frequencies
 
     @property
     def origin(self) -> Origin:

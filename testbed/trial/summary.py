@@ -4,7 +4,8 @@ Each ``_ci95`` is half the width of a 95 % confidence interval. A figure that wa
 that has too few blocks behind it, is None.
 """
 
-from dataclasses import asdict, dataclass
+import math
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from testbed.radio.protocol import Backend, Origin
@@ -21,6 +22,7 @@ class Figures:
     se_dl_ci95: float | None = None
     se_weakest: float | None = None
     throughput_bit_per_s: float | None = None
+    """A Shannon rate: SE times `Summary.bandwidth_hz`, or with metered watts `symbol_rate_hz`."""
     power_w: float | None = None
     power_ci95: float | None = None
     ee_bit_per_j: float | None = None
@@ -35,6 +37,10 @@ class UserFigures:
     modeled_sinr_db: float | None
     evm_percent: float | None
     symbol_error_rate: float | None
+    evm_rms_percent: float | None = None
+    """Averaged in power, so that a few bad blocks or subcarriers show."""
+    outage: float | None = None
+    """The share of blocks in which the measured SINR over the band was under 0 dB."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class Savings:
 
 @dataclass(frozen=True)
 class VariantSummary:
-    """One scheme, selector and N."""
+    """One way to select and weight, at one N."""
 
     label: str
     selector: str
@@ -65,15 +71,43 @@ class VariantSummary:
     gap: dict[str, dict[str, float | None]]
     """By direction: reference less measured SE, split into ``draws`` and the `GAP_STEPS`."""
     ee_gain_over_all: dict[Kind, float | None] | None = None
-    """EE over that of all antennas with the same scheme, if the run had it. On modeled watts."""
+    """EE over that of the `baseline`, on modeled watts."""
     turnaround_s: float | None = None
     """The mean time from the pilots that the precoders came from to their downlink."""
     motion_db: float | None = None
     """The channel's mean change over that time."""
+    select_per: str = "band"
+    power_control: str = "equal"
+    outage: float | None = None
+    """The share of (block, user) pairs with a measured SINR under 0 dB in either direction."""
+    modeled_outage: float | None = None
+    reference_outage: float | None = None
+    baseline: str | None = None
+    """The label of all antennas with the same scheme and power control, if the run had it."""
+    ee_gain_over_all_ci95: dict[Kind, float | None] | None = None
+    unmetered: Figures | None = None
+    """If ``measured`` is on metered watts, what it would have been without the meter."""
+
+    @property
+    def series(self) -> str:
+        """The label less N, which the variants of one curve share."""
+        return self.label.replace(f" N={self.n}", "", 1)
+
+    @property
+    def place(self) -> tuple[str, float]:
+        """A key that sorts by curve, then by N, with ``auto`` last."""
+        return self.series, self.n if isinstance(self.n, int) else math.inf
 
     def figures(self, kind: Kind) -> Figures:
         figures: Figures = getattr(self, kind)
         return figures
+
+    def on_modeled_watts(self, kind: Kind = "measured") -> Figures:
+        """Figures that compare across kinds and variants, whether or not there was a meter."""
+        return self.unmetered if self.unmetered and kind == "measured" else self.figures(kind)
+
+    def outage_of(self, kind: Kind) -> float | None:
+        return (self.outage, self.modeled_outage, self.reference_outage)[KINDS.index(kind)]
 
 
 @dataclass(frozen=True)
@@ -83,6 +117,10 @@ class BestN:
     selector: str
     scheme: str
     n: dict[Kind, int | str | None]
+    series: str = ""
+    """As `VariantSummary.series`."""
+    tied: dict[Kind, tuple[int | str, ...]] = field(default_factory=dict)
+    """Measured and modeled: each N that cannot be told from the best, at 95 %. The best is one."""
 
 
 @dataclass(frozen=True)
@@ -114,6 +152,10 @@ class Summary:
     waveform: str = "single-carrier"
     subcarriers: int = 1
     downlink_csi: str = "reciprocity"
+    bandwidth_hz: float = 20e6
+    """The scenario's, which goes with modeled watts."""
+    symbol_rate_hz: float = 0.0
+    """What the bench really sends, over all subcarriers. It goes with metered watts."""
 
     @property
     def measured(self) -> Figures:

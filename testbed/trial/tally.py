@@ -1,8 +1,8 @@
 """Averaging blocks into a `Summary`, in constant memory. Only kept blocks are averaged."""
 
 import math
-from collections import Counter, defaultdict
-from dataclasses import fields, replace
+from collections import Counter
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -10,22 +10,16 @@ import numpy as np
 from testbed.arrays import Real, from_db
 from testbed.mimo.metrics import Metrics
 from testbed.mimo.power import energy_efficiency
-from testbed.scenario import Scenario
+from testbed.mimo.processing import Processing
+from testbed.mimo.sinr import over_band
 from testbed.study.rows import Row
+from testbed.study.scheduling.totals import BATCHES
 from testbed.study.statistics import Moments
 from testbed.trial.calibration import Calibration
 from testbed.trial.notes import room_notes, run_notes
+from testbed.trial.ranking import Entrant, best_sizes, edge_notes, with_gains
 from testbed.trial.results import GAP_STEPS, BlockResult, Errors, Header, Outcome
-from testbed.trial.summary import (
-    KINDS,
-    BestN,
-    Figures,
-    Kind,
-    Savings,
-    Summary,
-    UserFigures,
-    VariantSummary,
-)
+from testbed.trial.summary import Figures, Kind, Savings, Summary, UserFigures, VariantSummary
 from testbed.trial.wiring import Wiring
 
 
@@ -55,18 +49,13 @@ class Tally:
 
     def summary(self, stopped: str | None = None) -> Summary:
         header, bench = self._header, self._header.bench
-        variants = [
-            tally.summary(processing.label, row, header)
+        entrants = [
+            Entrant(tally.summary(processing, row, header), row, tally.batches)
             for tally, processing, row in zip(
                 self._variants, bench.variants(), header.references, strict=True
             )
         ]
-        metered = self._variants[0].metered.count
-        # All variants share a block's metered watts, so only modeled ones can tell them apart.
-        compared = [
-            replace(variant, measured=tally.on_modeled_watts(bench.scenario))
-            for variant, tally in zip(variants, self._variants, strict=True)
-        ]
+        variants, metered = tuple(with_gains(entrants)), self._variants[0].metered.count
         return Summary(
             backend=header.backend,
             origin=header.origin,
@@ -82,17 +71,17 @@ class Tally:
             combining=self._wiring.combining,
             power_source="metered" if metered else "modeled",
             meter_covers=header.meter.covers if header.meter and metered else None,
-            variants=tuple(
-                replace(variant, ee_gain_over_all=_gain_over_all(same, compared))
-                for variant, same in zip(variants, compared, strict=True)
-            ),
-            best_n=_best_n(compared),
+            variants=variants,
+            best_n=best_sizes(entrants),
             notes=run_notes(header, metered, self._statuses["kept"])
-            + room_notes(bench, variants, self._worst_echo_db),
+            + room_notes(bench, variants, self._worst_echo_db)
+            + edge_notes(entrants),
             stopped=stopped,
             waveform=bench.waveform.kind,
             subcarriers=bench.waveform.subcarriers if bench.waveform.wideband else 1,
             downlink_csi=bench.calibration.downlink_csi,
+            bandwidth_hz=bench.scenario.bandwidth_hz,
+            symbol_rate_hz=header.symbol_rate_hz,
         )
 
 
@@ -100,15 +89,22 @@ class _VariantTally:
     def __init__(self, wiring: Wiring) -> None:
         self._wiring = wiring
         self.measured = self.modeled = self.metered = Moments()
+        self.batches: dict[Kind, Real] = {
+            "measured": np.zeros((2, BATCHES)),
+            "modeled": np.zeros((2, BATCHES)),
+        }
         self._sums: dict[str, Real] = {
             "antennas": np.zeros(2),
             "ageing": np.zeros(2),
+            "outage": np.zeros(2),
             "ladder": np.zeros((2, len(GAP_STEPS) + 1)),
             "users": np.zeros((2, len(fields(UserFigures)), wiring.users)),
         }
 
     def add(self, outcome: Outcome, metered_w: float | None) -> None:
         measured, modeled = outcome.measured, outcome.modeled
+        for batches, seen in zip(self.batches.values(), (measured, modeled), strict=True):
+            batches[:, self.measured.count % BATCHES] += (seen.se_ul + seen.se_dl, seen.power_w)
         self.measured = self.measured.add(**_sample(measured))
         self.modeled = self.modeled.add(**_sample(modeled))
         if metered_w is not None:
@@ -117,23 +113,22 @@ class _VariantTally:
         self._sums["antennas"] += (int(measured.n_active), switched_off)
         moved = None if outcome.motion_db is None else from_db(outcome.motion_db)
         self._sums["ageing"] += np.array([outcome.turnaround_s, moved], float)
+        self._sums["outage"] += (measured.outage, modeled.outage)
         self._sums["ladder"] += outcome.ladder
         self._sums["users"][0] += _per_user(measured.sinr_ul, modeled.sinr_ul, outcome.errors_ul)
         self._sums["users"][1] += _per_user(measured.sinr_dl, modeled.sinr_dl, outcome.errors_dl)
 
-    def on_modeled_watts(self, scenario: Scenario) -> Figures:
-        return _figures(self.measured, self.measured, scenario.bandwidth_hz)
-
-    def summary(self, label: str, row: Row, header: Header) -> VariantSummary:
+    def summary(self, processing: Processing, row: Row, header: Header) -> VariantSummary:
         scenario = header.bench.scenario
         means = {key: total / (self.measured.count or np.nan) for key, total in self._sums.items()}
         n_active, switched_off = means["antennas"]
-        measured = self.on_modeled_watts(scenario)
+        measured, unmetered = _figures(self.measured, self.measured, scenario.bandwidth_hz), None
         if self.metered.count:
+            unmetered = measured
             measured = _figures(self.measured, self.metered, header.symbol_rate_hz)
         losses = -np.diff(means["ladder"], prepend=[[row.se_ul], [row.se_dl]])
         return VariantSummary(
-            label=label,
+            label=processing.label,
             selector=row.selector,
             scheme=row.scheme,
             n=row.n,
@@ -155,6 +150,12 @@ class _VariantTally:
             },
             turnaround_s=_known(means["ageing"][0]),
             motion_db=_known(10 * np.log10(means["ageing"][1] + 1e-30)),
+            select_per="band" if processing.selector == "all" else processing.select_per,
+            power_control=processing.power_control,
+            outage=_known(means["outage"][0]),
+            modeled_outage=_known(means["outage"][1]),
+            reference_outage=row.outage if math.isfinite(row.se_ul) else None,
+            unmetered=unmetered,
         )
 
 
@@ -165,19 +166,20 @@ def _sample(metrics: Metrics) -> dict[str, float]:
 
 
 def _per_user(measured: Real, modeled: Real, errors: Errors | None) -> Real:
-    """What is averaged for the fields of `UserFigures`, each ``[K]``; EVM is in dB."""
+    """What is averaged for the fields of `UserFigures`, each ``[K]``."""
+    unknown, users = np.full(measured.shape, np.nan), measured.shape[-1]
+    evm, error_rate = (errors.evm, errors.symbol_error_rate) if errors else (unknown, unknown)
     sinr_db = 10 * np.log10(np.maximum([measured, modeled], 1e-3))
-    rest = np.full_like(sinr_db, np.nan)
-    if errors is not None:
-        rest = np.array([20 * np.log10(errors.evm), errors.symbol_error_rate])
-    means: Real = np.concatenate([sinr_db, rest]).reshape(4, -1, measured.shape[-1]).mean(axis=1)
-    return means
+    each = np.array([*sinr_db, 20 * np.log10(evm), error_rate, evm**2])
+    band_sinr = over_band(measured.reshape(-1, users))
+    outage = np.where(np.isnan(band_sinr), np.nan, band_sinr < 1)
+    return np.array([*each.reshape(len(each), -1, users).mean(axis=1), outage])
 
 
 def _user_figures(means: Real) -> UserFigures:
-    sinr_db, modeled_sinr_db, evm_db, error_rate = means
-    evm_percent = 100 * 10 ** (evm_db / 20)
-    return UserFigures(*map(_known, (sinr_db, modeled_sinr_db, evm_percent, error_rate)))
+    sinr_db, modeled_sinr_db, evm_db, error_rate, evm_squared, outage = means
+    evm, evm_rms = 100 * 10 ** (evm_db / 20), 100 * np.sqrt(evm_squared)
+    return UserFigures(*map(_known, (sinr_db, modeled_sinr_db, evm, error_rate, evm_rms, outage)))
 
 
 def _figures(seen: Moments, powered: Moments, bandwidth_hz: float) -> Figures:
@@ -200,36 +202,6 @@ def _figures(seen: Moments, powered: Moments, bandwidth_hz: float) -> Figures:
         "ee_ci95": None if ratio_ci95 is None else bandwidth_hz * ratio_ci95,
     }
     return Figures(**{name: _known(value) for name, value in figures.items()})
-
-
-def _gain_over_all(
-    variant: VariantSummary, variants: list[VariantSummary]
-) -> dict[Kind, float | None] | None:
-    baseline = next(
-        (v for v in variants if (v.selector, v.scheme) == ("all", variant.scheme)), None
-    )
-    if baseline is None or baseline is variant:
-        return None
-    pairs = {k: (variant.figures(k).ee_bit_per_j, baseline.figures(k).ee_bit_per_j) for k in KINDS}
-    return {
-        kind: ee / base if ee is not None and base else None for kind, (ee, base) in pairs.items()
-    }
-
-
-def _best_n(variants: list[VariantSummary]) -> tuple[BestN, ...]:
-    curves: dict[tuple[str, str], list[VariantSummary]] = defaultdict(list)
-    for variant in variants:
-        curves[variant.selector, variant.scheme].append(variant)
-
-    def best(curve: list[VariantSummary], kind: Kind) -> int | str | None:
-        known = {v.n: ee for v in curve if (ee := v.figures(kind).ee_bit_per_j) is not None}
-        return max(known, key=known.__getitem__) if len(known) == len(curve) else None
-
-    return tuple(
-        BestN(selector, scheme, {kind: best(curve, kind) for kind in KINDS})
-        for (selector, scheme), curve in curves.items()
-        if len(curve) > 1
-    )
 
 
 def _known(value: Any) -> float | None:

@@ -1,6 +1,7 @@
-"""A run's summary for the terminal: measured, modeled and reference side by side."""
+"""A run's summary for the terminal: the variants against each other, then one in detail."""
 
 from collections.abc import Iterator
+from textwrap import wrap
 
 from rich import box
 from rich.console import Group, RenderableType
@@ -8,136 +9,69 @@ from rich.table import Table
 from rich.text import Text
 
 from testbed.names import printable
-from testbed.trial.summary import KINDS, Summary, VariantSummary
+from testbed.trial.summary import Summary, VariantSummary
+from testbed.view import captions, tables
+from testbed.view.tables import figure
+from testbed.view.variants import by_curve, leader
+
+__all__ = ["by_curve", "comparison", "figure", "terminal_table"]
 
 _SOURCES = {"simulated": "SIMULATED radios", "emulated": "EMULATED boards", "hardware": "hardware"}
+_HEADING_WIDTH = 7
 
 
 def comparison(summary: Summary) -> RenderableType:
     return Group(*_parts(summary))
 
 
-def figure(value: float | None, ci95: float | None = None, scale: float = 1.0) -> str:
-    """Such as ``27.81 ± 0.42``, or a dash for what was not measured."""
-    if value is None:
-        return "–"
-    return f"{value / scale:.2f}" + ("" if ci95 is None else f" ± {ci95 / scale:.2f}")
-
-
-def by_curve(summary: Summary) -> list[VariantSummary]:
-    """The variants by selector and scheme, and within those in order of N."""
-    return sorted(
-        summary.variants, key=lambda v: (v.selector, v.scheme, v.n if isinstance(v.n, int) else 0)
-    )
+def terminal_table(text: tables.TextTable) -> Table:
+    """Where the terminal is narrow the names wrap, and the figures do not."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=len(text.headings) > 4)
+    table.add_column(Text(printable(text.headings[0])), overflow="fold")
+    for column, heading in enumerate(text.headings[1:], 1):
+        width = max(_HEADING_WIDTH, *(len(line.cells[column]) for line in text.lines))
+        rows = wrap(printable(heading), width, break_long_words=False)
+        table.add_column(Text("\n".join(rows)), justify="right", no_wrap=True)
+    for line in text.lines:
+        cells = (Text(printable(cell)) for cell in line.cells)
+        table.add_row(*cells, style="bold" if line.strong else None)
+    return table
 
 
 def _parts(summary: Summary) -> Iterator[RenderableType]:
-    first = summary.variants[0]
-    yield Text(
-        f"M = {summary.antennas}, K = {summary.users}, {printable(first.label)} on "
+    several = len(summary.variants) > 1
+    what = f"{len(summary.variants)} variants" if several else summary.variants[0].label
+    yield _say(
+        f"M = {summary.antennas}, K = {summary.users}, {what} on "
         f"{_SOURCES[summary.origin]} (backend {summary.backend})",
-        style="bold",
+        "bold",
     )
-    yield Text(_counts(summary))
+    yield _say(f"{captions.link(summary)} Blocks: {captions.counts(summary)}.")
+    if summary.kept and several:
+        yield from _variants(summary)
     if summary.kept:
-        yield _headline(summary)
-        yield from map(Text, _selection(summary, first))
-        yield _users(first)
-    if summary.kept and len(summary.variants) > 1:
-        if any(variant.measured.se_dl is None for variant in summary.variants):
-            yield _uplinks(summary)
-        yield _variants(summary)
-        for best in summary.best_n:
-            found = ", ".join(f"{kind} {n}" for kind, n in best.n.items() if n is not None)
-            yield Text(f"Best N for {printable(best.selector)} {best.scheme}: {found}")
+        yield from _detail(summary, leader(summary))
+        yield _say(captions.terms(summary), "dim")
     for note in summary.notes:
-        yield Text(printable(note), style="yellow")
+        yield _say(note, "yellow")
     if summary.stopped:
-        yield Text(f"The run ended early. {printable(summary.stopped)}", style="bold red")
+        yield _say(f"The run ended early. {summary.stopped}", "bold red")
 
 
-def _counts(summary: Summary) -> str:
-    flagged = ", ".join(f"{count} {reason}" for reason, count in summary.flagged.items())
-    return (
-        f"Blocks: {summary.kept} kept, {sum(summary.flagged.values())} flagged"
-        f"{f' ({flagged})' if flagged else ''}, {summary.lost} lost. "
-        f"Combining: uplink {summary.combining['ul']}, downlink {summary.combining['dl']}."
-    )
+def _variants(summary: Summary) -> Iterator[RenderableType]:
+    if any(variant.measured.se_dl is None for variant in summary.variants):
+        yield terminal_table(tables.uplinks(summary))
+    yield terminal_table(tables.variants(summary))
+    yield from (_say(captions.best_n(best)) for best in summary.best_n)
+    yield _say(f"In detail: {leader(summary).label}", "bold")
 
 
-def _table(first: str, *others: str) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=len(others) > 5)
-    table.add_column(first, overflow="fold")
-    for heading in others:
-        table.add_column(heading, justify="right", overflow="fold")
-    return table
+def _detail(summary: Summary, variant: VariantSummary) -> Iterator[RenderableType]:
+    yield terminal_table(tables.headline(summary, variant))
+    said = (captions.gain(summary, variant), captions.savings(summary, variant))
+    yield from map(_say, filter(None, (*said, captions.motion(variant))))
+    yield terminal_table(tables.users(variant))
 
 
-def _headline(summary: Summary) -> Table:
-    columns = [summary.variants[0].figures(kind) for kind in KINDS]
-    source = "modeled" if summary.power_source == "modeled" else "metered | modeled"
-    table = _table("Mean ± 95 %", *KINDS)
-    table.add_row("Uplink SE, bit/s/Hz", *(figure(c.se_ul, c.se_ul_ci95) for c in columns))
-    table.add_row("Downlink SE, bit/s/Hz", *(figure(c.se_dl, c.se_dl_ci95) for c in columns))
-    table.add_row("Weakest user, bit/s/Hz", *(figure(c.se_weakest) for c in columns))
-    table.add_row(
-        "Throughput, Mbit/s", *(figure(c.throughput_bit_per_s, None, 1e6) for c in columns)
-    )
-    table.add_row(f"Power, W ({source})", *(figure(c.power_w, c.power_ci95) for c in columns))
-    table.add_row(
-        "EE, Mbit/J", *(figure(c.ee_bit_per_j, c.ee_ci95, 1e6) for c in columns), style="bold"
-    )
-    if gains := summary.variants[0].ee_gain_over_all:
-        ratios = ("–" if gain is None else f"{gain:.2f}×" for gain in gains.values())
-        table.add_row("EE over using all antennas", *ratios, style="bold")
-    return table
-
-
-def _selection(summary: Summary, variant: VariantSummary) -> Iterator[str]:
-    if variant.selector != "all":
-        yield (
-            f"Selection powers {variant.n_active:.1f} of {summary.antennas} antennas. In modeled "
-            f"watts it saves {variant.savings.per_antenna_w:.1f} per antenna, as in the paper, "
-            f"and {variant.savings.per_chip_w:.1f} per chip, as these boards switch."
-        )
-
-
-def _users(variant: VariantSummary) -> Table:
-    headings = [f"{way}\n{what}" for way in ("UL", "DL") for what in ("SINR dB", "EVM %", "SER")]
-    table = _table("Measured\nuser", *headings)
-    for number, pair in enumerate(zip(variant.users["ul"], variant.users["dl"], strict=True), 1):
-        cells = []
-        for user in pair:
-            rate = user.symbol_error_rate
-            cells += [
-                figure(user.sinr_db),
-                figure(user.evm_percent),
-                "–" if rate is None else f"{rate:.2g}",
-            ]
-        table.add_row(str(number), *cells)
-    return table
-
-
-def _uplinks(summary: Summary) -> Table:
-    """All that a replay can measure of weights that were never sent."""
-    table = _table("Uplink SE, bit/s/Hz", *KINDS)
-    for variant in by_curve(summary):
-        columns = map(variant.figures, KINDS)
-        label = Text(printable(variant.label))
-        table.add_row(label, *(figure(c.se_ul, c.se_ul_ci95) for c in columns))
-    return table
-
-
-def _variants(summary: Summary) -> Table:
-    ee = [f"EE, Mbit/J\n{kind}" for kind in KINDS]
-    table = _table("", *ee, "Mbit/s\nmeasured", "Weakest\nuser SE")
-    for variant in by_curve(summary):
-        measured = variant.measured
-        table.add_row(
-            Text(printable(variant.label)),
-            figure(measured.ee_bit_per_j, measured.ee_ci95, 1e6),
-            *(figure(c.ee_bit_per_j, None, 1e6) for c in (variant.modeled, variant.reference)),
-            figure(measured.throughput_bit_per_s, None, 1e6),
-            figure(measured.se_weakest),
-        )
-    return table
+def _say(words: str, style: str = "") -> Text:
+    return Text(printable(words), style)

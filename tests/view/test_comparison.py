@@ -16,7 +16,7 @@ def shown(summary):
 
 def test_variants_are_listed_in_order_of_n(trial):
     assert trial.summary.variants[0].n == 3
-    assert re.findall(r"N=(\d) \d", shown(trial.summary)) == ["2", "3", "4"]
+    assert re.findall(r"N=(\d) \d+\.\d+ ±", shown(trial.summary)) == ["2", "3", "4"]
 
 
 def test_a_replay_shows_each_uplink_that_it_measured_afresh(tmp_path):

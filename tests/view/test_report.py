@@ -15,9 +15,11 @@ from testbed.errors import InputError
 from testbed.record.folder import JOURNAL
 from testbed.record.recorder import Recorder
 from testbed.trial.results import MeterInfo
-from testbed.view.comparison import figure
+from testbed.view import captions
 from testbed.view.report import block_figures, page, summary_figures, write_report
 from testbed.view.report.history import MOST_FAULTS, MOST_STEPS, History
+from testbed.view.tables import figure
+from testbed.view.variants import leader
 
 
 class Page(HTMLParser):
@@ -71,15 +73,16 @@ def unkept(trial, tmp_path):
 
 def test_the_page_shows_the_summary(trial, written):
     text, summary = Page(written.page).text, trial.summary
-    first, best = summary.variants[0], summary.best_n[0].n
-    kinds = (summary.measured, summary.modeled, summary.reference)
+    first = leader(summary)
+    kinds = (first.measured, first.modeled, first.reference)
     gaps = [getattr(kinds[2], key) - getattr(kinds[0], key) for key in ("se_ul", "se_dl")]
     for words in (
         "Simulated radios: not hardware",
         "Modeled watts",
         "EE, Mbit/J " + " ".join(figure(k.ee_bit_per_j, k.ee_ci95, 1e6) for k in kinds),
-        f"Best N for hrnp zf: measured {best['measured']}, modeled {best['modeled']}",
-        f"IQ imbalance. {first.gap['ul']['distortion']:z.2f} {first.gap['dl']['distortion']:z.2f}",
+        captions.best_n(summary.best_n[0]),
+        f"In detail: {first.label}",
+        f"distortion {first.gap['ul']['distortion']:z.2f} {first.gap['dl']['distortion']:z.2f}",
         f"Reference less measured {gaps[0]:.2f} {gaps[1]:.2f}",
         f"saves {first.savings.per_antenna_w:.1f} W",
         "4 kept, 1 flagged (1 clipping) and 1 lost",
@@ -92,7 +95,7 @@ def test_the_page_shows_the_summary(trial, written):
 
 def test_the_page_stands_alone(written):
     shown = Page(written.page)
-    assert len(shown.links) == 6
+    assert len(shown.links) == 14
     for link in shown.links:
         assert b"<svg" in base64.b64decode(link.removeprefix("data:image/svg+xml;base64,"))
     assert not shown.tags & {"script", "link", "iframe"}
@@ -122,15 +125,16 @@ def test_the_tables_hold_every_variant_and_block(trial, written):
 
 def test_the_curve_is_in_order_of_n(trial):
     summary = trial.summary
-    lines = summary_figures.against_n(summary, summary.best_n[0]).axes[0].lines
-    curve = next(line for line in lines if line.get_label() == "measured")
+    axes = next(iter(summary_figures.against_n(summary).values())).axes[0]
+    curve = next(line for line in axes.lines if line.get_label() == "hrnp zf")
+    assert axes.get_ylim()[0] > 0
     ee = {v.n: v.measured.ee_bit_per_j / 1e6 for v in summary.variants if v.selector == "hrnp"}
     assert curve.get_xydata().tolist() == [[n, ee[n]] for n in (2, 3, 4)]
 
 
 def test_the_gap_leads_from_reference_to_measured(trial):
     summary = trial.summary
-    bars = summary_figures.gap(summary.variants[0]).axes[1].patches
+    bars = summary_figures.gap(summary.variants[0], "dl").axes[0].patches
     assert bars[0].get_x() == pytest.approx(summary.reference.se_dl)
     assert bars[3].get_x() == pytest.approx(summary.modeled.se_dl)
     assert bars[5].get_x() + bars[5].get_width() == pytest.approx(summary.measured.se_dl)
@@ -140,8 +144,10 @@ def test_the_distribution_is_that_of_the_blocks(trial):
     history = History(trial.summary)
     outcomes = [r.outcomes[0] for r in history.following(b.result for b in trial.blocks)]
     sinr_db = 10 * np.log10(np.ravel([outcome.measured.sinr_dl for outcome in outcomes]))
-    for edge_db, share in block_figures.sinr_distributions(history).axes[1].lines[0].get_xydata():
-        assert share == np.mean(sinr_db <= edge_db)
+    for edge_db, share in (
+        block_figures.sinr_distribution(history, "dl").axes[0].lines[0].get_xydata()
+    ):
+        assert share == pytest.approx(100 * np.mean(sinr_db <= edge_db))
 
 
 def test_history_does_not_grow_with_the_run(trial):
@@ -184,7 +190,7 @@ def test_a_damaged_block_can_be_left_out(trial, tmp_path, undrawn):
 def test_the_timeline_keeps_the_blocks_own_numbers(trial):
     history = History(replace(trial.summary, blocks=3))
     deque(history.following(trial.nth(index).result for index in (0, 2, 3)), maxlen=0)
-    assert block_figures.timeline(history).axes[0].lines[0].get_xdata().tolist() == [0, 2, 3]
+    assert block_figures.timeline(history, "ul").axes[0].lines[0].get_xdata().tolist() == [0, 2, 3]
 
 
 def test_a_run_with_no_kept_block(trial, unkept):
@@ -205,7 +211,6 @@ def test_metered_watts_are_called_so(trial, tmp_path, undrawn, emulated):
     for words in ("Metered watts", "on 7.25 W, metered", "<i>the rack", "follows throughput alone"):
         assert words in text
     assert ("Metered watts: emulated meter" in text) == emulated
-    assert "the EE of using all" not in text
     assert (row["power_source"], row["meter_covers"]) == ("metered", "<i>the rack")
 
 
@@ -220,7 +225,7 @@ def test_a_sweep(tmp_path):
     shown = Page(report.page)
     assert "Monte-Carlo: no radios" in shown.text
     assert "script" not in shown.tags
-    assert len(shown.links) == 1
+    assert len(shown.links) == 2
     for row in result.best:
         assert f"{row.series} {row.n} {figure(row.ee_bit_per_j, row.ee_ci95, 1e6)}" in shown.text
     assert report.tables[0].read_text() == result.to_csv()

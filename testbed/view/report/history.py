@@ -5,26 +5,35 @@ from itertools import product
 
 import numpy as np
 
-from testbed.trial.results import BlockResult, Health
+from testbed.arrays import Real
+from testbed.trial.results import BlockResult, Health, Outcome
 from testbed.trial.summary import Summary
+from testbed.view.tables import WAYS
 
-WAYS = {"ul": "Uplink", "dl": "Downlink"}
 SERIES = tuple(product(("measured", "modeled"), WAYS))
 SINR_EDGES_DB = np.linspace(-30, 120, 1501)
 MOST_STEPS, MOST_FAULTS = 300, 100
 
 
 class History:
-    """The first variant, block by block. In a long run, neighbouring blocks share a step."""
+    """The variant at place ``shown``, block by block, and each variant's users by their SINR.
 
-    def __init__(self, summary: Summary) -> None:
+    In a long run, neighbouring blocks share a step.
+    """
+
+    def __init__(self, summary: Summary, shown: int = 0) -> None:
+        self.shown = shown
         self.blocks_per_step = max(-(-summary.blocks // MOST_STEPS), 1)
-        steps = -(-summary.blocks // self.blocks_per_step)
+        steps, bins = -(-summary.blocks // self.blocks_per_step), len(SINR_EDGES_DB) - 1
         self.first_blocks = np.zeros(steps)
         """The index at which each step begins. Damaged blocks may be missing."""
         self.statuses = {status: np.zeros(steps) for status in ("kept", "flagged", "lost")}
         self.se_sums = {series: np.zeros(steps) for series in SERIES}
-        self.sinr_counts = {series: np.zeros(len(SINR_EDGES_DB) - 1) for series in SERIES}
+        self.sinr_counts = {series: np.zeros(bins) for series in SERIES}
+        self.lower_sinr_counts = {variant.label: np.zeros(bins) for variant in summary.variants}
+        """By the lower of a user's two measured SINRs, which decides its outage."""
+        self.sinr_db_sums = {series: np.zeros(summary.subcarriers) for series in SERIES}
+        """On each subcarrier, of the users' mean."""
         self.blocks_on = np.zeros(summary.antennas)
         self.faults: list[BlockResult] = []
         self.peak_dbfs: dict[str, float] = {}
@@ -38,7 +47,8 @@ class History:
                 self.first_blocks[step] = result.index
             self.statuses[result.status][step] += 1
             if result.status == "kept":
-                self._add_kept(result, step)
+                self._add_kept(result)
+                self._add_shown(result.outcomes[self.shown], step)
             elif len(self.faults) < MOST_FAULTS:
                 self.faults.append(result)
             for name, health in result.health.items():
@@ -47,12 +57,23 @@ class History:
                     self.peak_dbfs[name] = max(peak, self.peak_dbfs.get(name, peak))
             yield result
 
-    def _add_kept(self, result: BlockResult, step: int) -> None:
-        outcome = result.outcomes[0]
-        self.blocks_on += outcome.selected.any(axis=1)
+    def _add_kept(self, result: BlockResult) -> None:
+        for counts, outcome in zip(self.lower_sinr_counts.values(), result.outcomes, strict=True):
+            _count(counts, np.minimum(outcome.measured.band_sinr_ul, outcome.measured.band_sinr_dl))
+
+    def _add_shown(self, outcome: Outcome, step: int) -> None:
+        self.blocks_on += outcome.selected.any(axis=-1).reshape(-1, len(self.blocks_on)).any(axis=0)
         for kind, way in SERIES:
             metrics = getattr(outcome, kind)
             self.se_sums[kind, way][step] += getattr(metrics, f"se_{way}")
-            sinr_db = 10 * np.log10(np.maximum(getattr(metrics, f"sinr_{way}"), 1e-30))
-            bins = np.searchsorted(SINR_EDGES_DB[1:-1], sinr_db[~np.isnan(sinr_db)])
-            np.add.at(self.sinr_counts[kind, way], bins, 1)
+            _count(self.sinr_counts[kind, way], getattr(metrics, f"band_sinr_{way}"))
+            self.sinr_db_sums[kind, way] += _db(getattr(metrics, f"sinr_{way}")).mean(axis=-1)
+
+
+def _count(counts: Real, sinr: Real) -> None:
+    np.add.at(counts, np.searchsorted(SINR_EDGES_DB[1:-1], _db(sinr[~np.isnan(sinr)])), 1)
+
+
+def _db(sinr: Real) -> Real:
+    """No lower than the first edge, as in the summary's means."""
+    return np.asarray(np.maximum(10 * np.log10(sinr + 1e-30), SINR_EDGES_DB[0]))

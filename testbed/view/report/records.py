@@ -31,6 +31,16 @@ _PER_BLOCK = {
     },
     "modeled_power_w": ("measured", "power_w"),  # The power model, at the measured SE.
 }
+_ON_THE_LINK = ("waveform", "subcarriers", "downlink_csi", "bandwidth_hz", "symbol_rate_hz")
+_PER_VARIANT = (
+    "select_per",
+    "power_control",
+    "outage",
+    "modeled_outage",
+    "reference_outage",
+    "turnaround_s",
+    "motion_db",
+)
 
 
 def variant_records(summary: Summary) -> Iterator[Record]:
@@ -41,6 +51,10 @@ def variant_records(summary: Summary) -> Iterator[Record]:
         groups |= {f"gap_{way}": steps for way, steps in variant.gap.items()}
         for prefix, values in (*groups.items(), ("saved", asdict(variant.savings))):
             record |= {f"{prefix}_{key}": value for key, value in values.items()}
+        record |= {key: getattr(summary, key) for key in _ON_THE_LINK}
+        record |= {key: getattr(variant, key) for key in _PER_VARIANT}
+        for key in ("ee_gain_over_all", "ee_gain_over_all_ci95"):
+            record |= {f"{kind}_{key}": (getattr(variant, key) or {}).get(kind) for kind in KINDS}
         yield record
 
 
@@ -59,7 +73,10 @@ def block_records(summary: Summary, results: Iterable[BlockResult]) -> Iterator[
         outcomes: Iterable[tuple[str, Outcome | None]] = zip(labels, result.outcomes, strict=True)
         for label, outcome in outcomes if result.outcomes else [("", None)]:
             figures = {column: _value(outcome, *place) for column, place in _PER_BLOCK.items()}
-            yield block | {"variant": label} | figures | {"metered_power_w": result.metered_w}
+            figures["metered_power_w"] = result.metered_w
+            figures["outage"] = _value(outcome, "measured", "outage")
+            motion = {key: getattr(outcome, key, None) for key in ("turnaround_s", "motion_db")}
+            yield block | {"variant": label} | figures | motion
 
 
 def _value(outcome: Outcome | None, kind: str, name: str) -> float | None:

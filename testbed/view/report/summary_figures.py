@@ -1,93 +1,103 @@
-"""Figures of a run's means. Each kind of figure keeps one colour and one marker throughout."""
+"""Plots of a run's means."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from testbed.arrays import Real
 from testbed.study import style
-from testbed.study.figures import QUANTITIES, label_axes
-from testbed.trial.summary import KINDS, BestN, Kind, Summary, VariantSummary
-from testbed.view.report.history import WAYS
+from testbed.trial.summary import KINDS, Kind, Summary, VariantSummary
+from testbed.view.report.looks import KIND_LOOKS, panel, series_looks
+from testbed.view.tables import GAP_NAMES, WAYS, megahertz
+from testbed.view.variants import by_curve
 
-LOOKS: dict[str, dict[str, Any]] = {
-    "measured": {"color": style.BLUE, "marker": "o"},
-    "modeled": {"color": style.ORANGE, "marker": "s"},
-    "reference": {"color": style.GREY, "marker": "D"},
-}
-GAP_NAMES = {
-    "draws": "Channel draws",
-    "bench_snr": "Bench SNR",
-    "estimation": "Estimation error",
-    "ageing": "Channel ageing",
-    "calibration": "Calibration error",
-    "distortion": "Remaining distortion",
-}
-_INTERVALS = (
-    ("se_ul", "se_ul_ci95", "Uplink SE (bit/s/Hz)", 1.0),
-    ("se_dl", "se_dl_ci95", "Downlink SE (bit/s/Hz)", 1.0),
-    ("ee_bit_per_j", "ee_ci95", *QUANTITIES["ee_bit_per_j"]),
-)
+_MOST_ROWS = 24
+_EE = "Energy efficiency on modeled watts (Mbit/J)"
 
 
 @style.styled
-def intervals(summary: Summary) -> Figure:
-    """The first variant's means and their 95 % intervals."""
-    figure, all_axes = style.panels(1, len(_INTERVALS))
-    figure.set_figheight(1.5)
-    for axes, (key, ci_key, title, scale) in zip(all_axes, _INTERVALS, strict=True):
-        for row, kind in enumerate(KINDS):
-            mean, half = (_values(summary.variants[:1], kind, k) / scale for k in (key, ci_key))
-            axes.errorbar(mean, [row], xerr=np.nan_to_num(half), capsize=3, **LOOKS[kind])
-        axes.set_yticks(range(len(KINDS)), [_name(summary, kind, key) for kind in KINDS])
-        axes.set(title=title, ylim=(len(KINDS) - 0.5, -0.5))
-        axes.margins(x=0.1)
+def ee_by_variant(variants: Sequence[VariantSummary]) -> Figure:
+    """A row for each variant, with the three kinds of EE and their 95 % intervals."""
+    shown = variants[:_MOST_ROWS]
+    figure, axes = panel("", max(3.0, 1 + 0.45 * len(shown)))
+    figure.suptitle(_EE)
+    for offset, kind in zip((-0.2, 0, 0.2), KINDS, strict=True):
+        ee, half = (_values(shown, kind, key) / 1e6 for key in ("ee_bit_per_j", "ee_ci95"))
+        rows = np.arange(len(shown)) + offset
+        axes.errorbar(ee, rows, xerr=np.nan_to_num(half), ls="", label=kind, **KIND_LOOKS[kind])
+    labels = [style.literal(v.label).replace(" select", "\nselect") for v in shown]
+    axes.set_yticks(range(len(shown)), [label.replace(" power", "\npower") for label in labels])
+    axes.set_ylim(len(shown) - 0.5, -0.5)
+    style.legend_below(figure)
     return figure
 
 
 @style.styled
-def against_n(summary: Summary, best: BestN) -> Figure:
-    """One selector and scheme. Level lines are all antennas and ``auto``, both measured."""
-    scheme = [v for v in summary.variants if v.scheme == best.scheme]
-    own = [v for v in scheme if v.selector == best.selector]
-    curve = sorted((v for v in own if v.n != "auto"), key=lambda v: int(v.n))
-    levels = [(v, "all antennas", "--") for v in scheme if v.selector == "all"]
-    levels += [(v, "N = auto", ":") for v in own if v.n == "auto"]
-    sizes = [int(v.n) for v in curve]
-    figure, all_axes = style.panels(1, 3)
-    for axes, key in zip(
-        all_axes, ("ee_bit_per_j", "throughput_bit_per_s", "se_weakest"), strict=True
+def against_n(summary: Summary) -> dict[str, Figure]:
+    """Every curve on the same axes, as measured: EE, and what it costs."""
+    rate = f"Shannon rate on {megahertz(summary.bandwidth_hz)} (Mbit/s)"
+    plots = {}
+    for title, key, scale in (
+        (_EE, "ee_bit_per_j", 1e6),
+        ("Outage: users under 0 dB (%)", "outage", 0.01),
+        (rate, "throughput_bit_per_s", 1e6),
+        ("Weakest user's SE (bit/s/Hz)", "se_weakest", 1.0),
     ):
-        scale = QUANTITIES[key][1]
-        for kind in reversed(KINDS):
-            y, look = _values(curve, kind, key) / scale, LOOKS[kind]
-            axes.plot(sizes, y, label=_name(summary, kind), markersize=3, **look)
-            if key == "ee_bit_per_j":
-                half = _values(curve, kind, "ee_ci95") / scale
-                axes.fill_between(sizes, y - half, y + half, color=look["color"], alpha=0.2, lw=0)
-                at = [size == best.n[kind] for size in sizes]
-                axes.plot(np.array(sizes)[at], y[at], "o", ms=10, mfc="none", color=look["color"])
-        for variant, label, dashes in levels:
-            level = _values([variant], "measured", key)[0] / scale
-            axes.axhline(level, color=style.BLUE, ls=dashes, lw=1, label=f"{label}, measured")
-        label_axes(axes, "n", key)
-    style.legend_below(figure, 5)
-    return figure
+        plots[title], axes = panel(title, xlabel="N, antennas per user")
+        for curve, look in _curves(summary):
+            _plot_curve(axes, curve, _values(curve, "measured", key) / scale, look)
+        if key == "ee_bit_per_j":
+            _mark_peaks(axes, summary)
+        else:
+            axes.set_ylim(0, 1.08 * max(axes.dataLim.y1, 1))
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+        style.legend_below(plots[title], 3)
+    return plots
+
+
+def _curves(summary: Summary) -> Iterator[tuple[list[VariantSummary], dict[str, Any]]]:
+    """``auto`` stands apart from its curve, and is dotted."""
+    looks = series_looks(summary.variants)
+    for (series, auto), curve in groupby(by_curve(summary), lambda v: (v.series, v.n == "auto")):
+        look = looks[series] | {"label": style.literal(series + " N=auto" * auto)}
+        yield list(curve), look | ({"linestyle": (0, (1, 2))} if auto else {})
+
+
+def _plot_curve(axes: Axes, curve: list[VariantSummary], y: Real, look: dict[str, Any]) -> None:
+    if _is_level(curve[0]):
+        level: dict[str, Any] = look | {"marker": None, "linewidth": 1.2}
+        axes.axhline(y[0], **level)
+    else:
+        axes.plot([variant.n for variant in curve], y, markersize=3, clip_on=False, **look)
+
+
+def _mark_peaks(axes: Axes, summary: Summary) -> None:
+    """A band for each curve's interval, and a ring on each N that ties for its best."""
+    tied = {best.series: best.tied["measured"] for best in summary.best_n}
+    for curve, look in _curves(summary):
+        if not _is_level(curve[0]):
+            n, color = np.array([variant.n for variant in curve]), look["color"]
+            ee, half = (_values(curve, "measured", k) / 1e6 for k in ("ee_bit_per_j", "ee_ci95"))
+            axes.fill_between(n, ee - half, ee + half, color=color, alpha=0.15, linewidth=0)
+            ringed = [variant.n in tied.get(variant.series, ()) for variant in curve]
+            axes.plot(n[ringed], ee[ringed], "o", ms=9, mfc="none", color=color)
+
+
+def _is_level(variant: VariantSummary) -> bool:
+    return variant.selector == "all" or variant.n == "auto"
 
 
 @style.styled
-def gap(variant: VariantSummary) -> Figure:
+def gap(variant: VariantSummary, way: str) -> Figure:
     """A staircase from the reference down to the measured SE."""
-    figure, all_axes = style.panels(1, 2, width_in=5.4)
-    figure.set_figheight(2.6)
-    for axes, (way, title) in zip(all_axes, WAYS.items(), strict=True):
-        losses = np.array([variant.gap[way][step] for step in GAP_NAMES], float)
-        _staircase(axes, getattr(variant.reference, f"se_{way}") - np.cumsum([0, *losses]))
-        axes.set_title(f"{title} SE (bit/s/Hz)")
+    figure, axes = panel(f"{WAYS[way]} SE (bit/s/Hz)", 2.8)
+    losses = np.array([variant.gap[way][step] for step in GAP_NAMES], float)
+    _staircase(axes, getattr(variant.reference, f"se_{way}") - np.cumsum([0, *losses]))
     return figure
 
 
@@ -103,20 +113,17 @@ def _staircase(axes: Axes, rungs: Real) -> None:
     rows = np.arange(len(rungs))
     axes.vlines(rungs, rows, rows + 1, style.GREY, linewidth=0.6)
     for row, kind, se in ((0, "reference", rungs[0]), (len(rungs), "measured", rungs[-1])):
-        axes.plot(se, row, markersize=6, **LOOKS[kind])
+        axes.plot(se, row, markersize=6, **KIND_LOOKS[kind])
         axes.annotate(f"{se:.2f}", (se, row), weight="bold", **beside)
     axes.set_yticks(range(len(rungs) + 1), ["Reference", *GAP_NAMES.values(), "Measured"])
     left, right = axes.get_xlim()
-    axes.set_xlim(left, right + 0.24 * (right - left))  # room for the labels
+    axes.set_xlim(left, right + 0.42 * (right - left))  # room for the labels
     axes.set_ylim(len(rungs) + 0.6, -0.6)
     axes.grid(False, axis="y")
 
 
 def _values(variants: Sequence[VariantSummary], kind: Kind, key: str) -> Real:
-    """NaN stands for what is not known."""
-    return np.array([getattr(variant.figures(kind), key) for variant in variants], float)
-
-
-def _name(summary: Summary, kind: Kind, key: str = "ee_bit_per_j") -> str:
-    metered = (kind, key, summary.power_source) == ("measured", "ee_bit_per_j", "metered")
-    return "measured, metered W" if metered else kind
+    """On modeled watts. NaN stands for what is not known."""
+    if key == "outage":
+        return np.array([variant.outage_of(kind) for variant in variants], float)
+    return np.array([getattr(variant.on_modeled_watts(kind), key) for variant in variants], float)

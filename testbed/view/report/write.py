@@ -11,11 +11,16 @@ from testbed.view.report.sweep import sweep_page
 
 
 def write_report(
-    folder: Path | str, out: Path | str | None = None, *, skip_damaged: bool = False
+    folder: Path | str,
+    out: Path | str | None = None,
+    *,
+    skip_damaged: bool = False,
+    variant: str | None = None,
 ) -> Written:
     """Write the page ``out``, by default ``report.html`` in the folder, and CSV beside it.
 
-    ``skip_damaged`` leaves out a run's damaged blocks, where otherwise they raise.
+    ``skip_damaged`` leaves out a run's damaged blocks, where otherwise they raise. ``variant``
+    is the one of a run to show in detail: its label, or enough words of it.
     """
     folder = Path(folder)
     page, name = Path(out or folder / "report.html"), folder.resolve().name
@@ -27,7 +32,9 @@ def write_report(
     if recorded:
         recording = open_recording(folder)
         with drafting(page) as draft:
-            return draft.publish(run_page(name, recording, draft, skip_damaged))
+            return draft.publish(run_page(name, recording, draft, skip_damaged, variant))
+    if swept and variant is not None:
+        raise InputError(f"{folder} holds a sweep, which has no variants.", "Leave out --variant.")
     if swept:
         result = load_sweep(folder)
         with drafting(page) as draft:
