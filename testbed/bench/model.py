@@ -60,7 +60,7 @@ class Bench(Table):
     def with_processing(self, **values: Any) -> Self:
         """This bench with another ``scheme``, ``selector`` or ``n``, each one or several."""
         processing = self.processing
-        stepped = self.experiment.model_dump(exclude_defaults=True)
+        stepped = {key: steps for key, steps in self.experiment if steps is not None}
         for key, value in values.items():
             if callable(value):
                 processing = processing.replace(**{key: value})

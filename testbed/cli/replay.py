@@ -6,7 +6,13 @@ from typing import Annotated
 import typer
 
 from testbed.cli.common import JsonOption, progress_bar
-from testbed.cli.trials import SchemeOption, SelectorOption, SizeOption, print_summary
+from testbed.cli.trials import (
+    SchemeOption,
+    SelectorOption,
+    SelectPerOption,
+    SizeOption,
+    print_summary,
+)
 
 
 def command(
@@ -14,6 +20,7 @@ def command(
     scheme: SchemeOption = None,
     selector: SelectorOption = None,
     n: SizeOption = None,
+    select_per: SelectPerOption = None,
     meter_log: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A logger's CSV of power, matched by time."),
@@ -42,6 +49,7 @@ def command(
             scheme=scheme,
             selector=selector,
             n=n,
+            select_per=select_per,
             meter_log=meter_log,
             meter_keys=meter_keys,
             skip_damaged=skip_damaged,

@@ -25,6 +25,10 @@ SizeOption = Annotated[
     str | None,
     typer.Option("--n", metavar="LIST", help="Antennas per user: 6, 4,8, 4..20 or auto."),
 ]
+SelectPerOption = Annotated[
+    str | None,
+    typer.Option(metavar="LIST", help="With OFDM, select once for the band, or in each subband."),
+]
 OutOption = Annotated[
     str | None, typer.Option(metavar="DIR", help="Record the run in this new or empty folder.")
 ]

@@ -15,6 +15,7 @@ from testbed.radio.protocol import Identity, Settings
 from testbed.record.fields import Flag, Matrix, Packed, PerUser, Scalar, Stored, Vector, Whole
 from testbed.study.rows import Row
 from testbed.trial.calibration import Calibration, Conditions
+from testbed.trial.own_work import OwnWork
 from testbed.trial.results import BlockResult, Errors, Health, MeterInfo, Outcome
 
 FORMAT = "xlmimo recording"
@@ -86,6 +87,8 @@ class StoredHeader(Stored):
     references: tuple[StoredReference, ...]
     channels_note: str | None = None
     own_selector: bool
+    own_functions: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """Under ``selector`` and ``scheme``, the names in the bench that are the user's functions."""
     bench: dict[str, Any]
     boards: dict[str, dict[str, Any]]
 
@@ -128,6 +131,13 @@ class StoredCalibration(Stored):
     echo_db: float | None = None
 
 
+class StoredOwnWork(Stored):
+    kind = OwnWork
+    selection_flops: float
+    making_flops: float | None
+    weights: Packed | None
+
+
 class StoredMetrics(Stored):
     kind = Metrics
     sinr_ul: PerUser
@@ -157,6 +167,7 @@ class StoredOutcome(Stored):
     errors_ul: StoredErrors
     errors_dl: StoredErrors | None
     selected: Packed
+    own: StoredOwnWork | None = None
     turnaround_s: float | None = None
     motion_db: float | None = None
 

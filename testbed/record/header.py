@@ -58,7 +58,7 @@ def _check_version(path: Path, document: Any) -> None:
 
 def _restore(stored: StoredHeader) -> Header:
     return Header(
-        bench=restore_bench(stored.bench, stored.boards, stored.own_selector),
+        bench=restore_bench(stored.bench, stored.boards, stored.own_selector, stored.own_functions),
         backend=stored.backend,
         seed=stored.seed,
         blocks=stored.blocks,

@@ -1,21 +1,22 @@
 """Recorded blocks through the receive code again."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
-from itertools import cycle
 
 import numpy as np
 
-from testbed.arrays import Channel, Mask
 from testbed.bench import Bench
 from testbed.errors import InputError
-from testbed.mimo import flops
-from testbed.mimo.antenna_counts import mean_size
 from testbed.mimo.processing import Processing
 from testbed.radio.protocol import Capture
-from testbed.record.stored_bench import AbsentSelector
-from testbed.scenario import Scenario
+from testbed.record.own_functions import (
+    AbsentFunction,
+    absent_functions,
+    same_weights,
+    stand_in,
+    with_what_is_stored,
+)
 from testbed.trial.air import Burst, Shot
 from testbed.trial.block import measure_block
 from testbed.trial.faults import SignalError
@@ -73,13 +74,18 @@ class Playback:
             return replace(
                 block.result, status="flagged", outcomes=(), reason=fault.reason, detail=fault.cause
             )
-        outcomes = tuple(outcomes[place] for place in self._places)
+        outcomes = tuple(self._whole(block, outcomes[place], place) for place in self._places)
         if block.result.outcomes[0].motion_db is None:
             outcomes = tuple(map(_as_version_1, outcomes))
         return replace(block.result, outcomes=outcomes)
 
+    def _whole(self, block: Block, outcome: Outcome, place: int) -> Outcome:
+        if not isinstance((variant := self._variants[place]).scheme, AbsentFunction):
+            return outcome
+        return with_what_is_stored(outcome, block.result.outcomes[place], variant, self._bench)
+
     def _outcomes(self, block: Block) -> tuple[Outcome, ...]:
-        """A downlink counts only if the same antennas are chosen: a function may have changed."""
+        """A downlink counts only if the same weights come out: a function may have changed."""
         heard = self._sent_as
         try:
             outcomes = self._measure(block, heard)
@@ -88,15 +94,19 @@ class Playback:
             outcomes = self._measure(block, heard)
         stored = block.result.outcomes
         really_sent = [
-            n if n is not None and np.array_equal(outcome.selected, stored[n].selected) else None
+            n if n is not None and self._is_as_sent(n, outcome, stored[n]) else None
             for n, outcome in zip(self._sent_as, outcomes, strict=True)
         ]
         return outcomes if really_sent == heard else self._measure(block, really_sent)
 
+    def _is_as_sent(self, number: int, fresh: Outcome, stored: Outcome) -> bool:
+        standing_in = isinstance(self._variants[number].scheme, AbsentFunction)
+        return standing_in or same_weights(fresh, stored)
+
     def _measure(self, block: Block, sent_as: SentAs) -> tuple[Outcome, ...]:
         variants = [
-            _as_stored(variant, block.result.outcomes[number], self._bench.scenario)
-            if isinstance(variant.selector, AbsentSelector)
+            stand_in(variant, block.result.outcomes[number], self._bench.scenario)
+            if absent_functions(variant)
             else variant
             for number, variant in enumerate(self._variants)
         ]
@@ -115,32 +125,3 @@ def _as_version_1(outcome: Outcome) -> Outcome:
     ladder = outcome.ladder.copy()
     ladder[:, 3] = np.where(np.isnan(ladder[:, 3]), np.nan, ladder[:, 2])
     return replace(outcome, ladder=ladder, motion_db=None)
-
-
-def _as_stored(variant: Processing, outcome: Outcome, scenario: Scenario) -> Processing:
-    """A processing that chooses what the user's function chose, for the flops that it spent."""
-    spent = (
-        outcome.modeled.gflops * 1e9 / flops.per_second(1, scenario)
-        - flops.estimation_flops(scenario)
-        - flops.weighting_flops(
-            scenario, variant.assumed_scheme, mean_size(outcome.selected).mean()
-        )
-    )
-    band = outcome.selected.reshape(-1, scenario.antennas, scenario.users)
-    choices = scenario.subbands if variant.select_per == "subband" else 1
-    firsts = -(-np.arange(choices) * len(band) // choices)
-    each = max(round(float(spent), 3), 0.0) * len(band) / choices
-    selector = _StoredChoices(cycle([(selected, each) for selected in band[firsts]]))
-    return variant.replace(selector=selector, n=scenario.antennas, min_se=0)
-
-
-class _StoredChoices:
-    """A selector that gives one stored answer after another."""
-
-    wideband = True
-
-    def __init__(self, answers: Iterator[tuple[Mask, float]]) -> None:
-        self._answers = answers
-
-    def __call__(self, h_est: Channel, n: int) -> tuple[Mask, float]:
-        return next(self._answers)

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from testbed.errors import InputError
+from testbed.record.block import RecordedBlock
 from testbed.record.folder import HEADER, JOURNAL, SUMMARY, DamageError, Skipped
 from testbed.record.format import Record, StoredBlock, StoredEnd, StoredShot
 from testbed.record.header import read_header
@@ -14,7 +15,7 @@ from testbed.record.samples import Datasets
 from testbed.trial.air import Shot
 from testbed.trial.calibration import Calibration
 from testbed.trial.plan import BlockPlan
-from testbed.trial.results import Block, BlockResult, Header
+from testbed.trial.results import BlockResult, Header
 from testbed.trial.summary import Summary
 from testbed.trial.tally import Tally
 
@@ -56,9 +57,16 @@ class Recording:
     def results(self) -> Iterator[BlockResult]:
         return (entry.result for entry in self.entries())
 
-    def blocks(self) -> Iterator[Block]:
-        """Each block with its captures."""
-        return (Block(entry.result, entry.plan, self.shots(entry)) for entry in self.entries())
+    def blocks(self) -> Iterator[RecordedBlock]:
+        """Each block with its captures, whether kept, flagged or lost."""
+        return map(self.block, self.entries())
+
+    def kept_blocks(self) -> Iterator[RecordedBlock]:
+        """Those that were measured, and so have estimates, a selection and weights."""
+        return (self.block(entry) for entry in self.entries() if entry.result.status == "kept")
+
+    def block(self, entry: Entry) -> RecordedBlock:
+        return RecordedBlock(entry.result, entry.plan, self.shots(entry), self.header.bench)
 
     def shots(self, entry: Entry) -> tuple[Shot, ...]:
         read, index = self.datasets.read, entry.result.index

@@ -8,8 +8,8 @@ from typing import Any
 from testbed.bench import Bench
 from testbed.errors import InputError
 from testbed.mimo.processing import Processing
+from testbed.record.own_functions import absent_functions, is_passed_again
 from testbed.record.playback import SentAs
-from testbed.record.stored_bench import AbsentSelector
 from testbed.study.rows import Row
 from testbed.trial.overlay import Overlays
 from testbed.trial.results import Header
@@ -24,7 +24,9 @@ def references_for(recorded: Header, bench: Bench, sent_as: SentAs) -> tuple[Row
         for variant, number in zip(variants, sent_as, strict=True)
         if number is not None
     }
-    if new := [variant for variant in variants if variant not in rows or _is_passed_again(variant)]:
+    if new := [
+        variant for variant in variants if variant not in rows or _may_have_changed(variant)
+    ]:
         if overlays := _as_recorded(recorded):
             rows |= zip(new, overlays.reference(new, recorded.seed), strict=True)
         else:
@@ -50,8 +52,8 @@ def without_unknown_references(summary: Summary, bench: Bench) -> Summary:
     )
 
 
-def _is_passed_again(variant: Processing) -> bool:
-    return callable(variant.selector) and not isinstance(variant.selector, AbsentSelector)
+def _may_have_changed(variant: Processing) -> bool:
+    return is_passed_again(variant) and not absent_functions(variant)
 
 
 def _as_recorded(recorded: Header) -> Overlays | None:
@@ -71,6 +73,8 @@ def _unknown_row(recorded: Header, variant: Processing) -> Row:
         selector=variant.selector_name,
         scheme=variant.scheme_name,
         n=recorded.bench.scenario.antennas if variant.selector == "all" else variant.n,
+        select_per=variant.select_per,
+        power_control=variant.power_control,
         **unknown,
     )
 

@@ -4,16 +4,18 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from testbed.bench import Bench
 from testbed.errors import InputError
-from testbed.mimo.processing import OwnSelector, Processing
+from testbed.mimo.processing import OwnScheme, OwnSelector, Processing
 from testbed.record.folder import JOURNAL, DamageError, Skipped
 from testbed.record.metadata import metadata_faults
 from testbed.record.meter_log import MeterKeys, open_log
+from testbed.record.own_functions import absent_functions, is_passed_again, keeps_stored_results
 from testbed.record.playback import Playback, SentAs
 from testbed.record.reader import Entry, Recording, open_recording, refuse
 from testbed.record.references import references_for, without_unknown_references
 from testbed.record.repair import repair_metadata
-from testbed.record.stored_bench import AbsentSelector, with_other_weights
+from testbed.record.stored_bench import with_other_weights
 from testbed.trial.results import Block, BlockResult, MeterInfo
 from testbed.trial.summary import Summary
 from testbed.trial.tally import Tally
@@ -22,9 +24,11 @@ from testbed.trial.tally import Tally
 def replay(
     folder: Path | str,
     *,
-    scheme: str | Iterable[str] | None = None,
-    selector: str | Iterable[str] | OwnSelector | None = None,
+    scheme: str | OwnScheme | Iterable[str | OwnScheme] | None = None,
+    selector: str | OwnSelector | Iterable[str | OwnSelector] | None = None,
     n: int | str | Iterable[int | str] | None = None,
+    select_per: str | Iterable[str] | None = None,
+    power_control: str | Iterable[str] | None = None,
     meter_log: Path | str | None = None,
     meter_keys: MeterKeys | None = None,
     skip_damaged: bool = False,
@@ -33,14 +37,22 @@ def replay(
 ) -> Summary:
     """Measure a recorded run again from its samples.
 
-    ``scheme``, ``selector`` and ``n`` replace the run's; a downlink that was never sent is only
-    modeled. ``meter_log`` is a logger's CSV, read by the bench's ``[meter]`` and ``meter_keys``.
+    ``scheme``, ``selector``, ``n``, ``select_per`` and ``power_control`` replace the run's; a
+    downlink that was never sent is only modeled.
+    ``meter_log`` is a logger's CSV, read by the bench's ``[meter]`` and ``meter_keys``.
     ``skip_damaged`` leaves damaged blocks out, where otherwise they raise. ``repair`` rebuilds the
     SigMF metadata, and is all that ever writes. ``progress`` is called with ``(done, total)``.
     """
     recording = open_recording(folder)
     recorded = recording.header.bench
-    bench = with_other_weights(recorded, scheme=scheme, selector=selector, n=n)
+    bench = with_other_weights(
+        recorded,
+        scheme=scheme,
+        selector=selector,
+        n=n,
+        select_per=select_per,
+        power_control=power_control,
+    )
     variants = bench.variants()
     sent_as = _sent_as(recording, variants)
     if meter_log is None and meter_keys is not None:
@@ -75,23 +87,22 @@ def replay(
         instead = "" if JOURNAL in cause else "; 'xlmimo report' needs no samples"
         raise DamageError(cause, f"No whole block is left. Restore it from a copy{instead}.")
     problems = entries.notes if meter is None else filter(None, [meter.problem])
-    notes = (*summary.notes, *problems, *_notes(recording, summary), *skipped.notes)
+    notes = (*summary.notes, *problems, *_notes(recording, bench, summary), *skipped.notes)
     return replace(summary, notes=notes)
 
 
 def _sent_as(recording: Recording, variants: tuple[Processing, ...]) -> SentAs:
     numbers = {sent.label: i for i, sent in enumerate(recording.header.bench.variants())}
     for variant in variants:
-        own = variant.selector if callable(variant.selector) else None
-        absent, new = isinstance(own, AbsentSelector), variant.label not in numbers
-        if not recording.has_samples and (new or (own and not absent)):
+        new = variant.label not in numbers
+        if not recording.has_samples and (new or is_passed_again(variant)):
             raise InputError(
                 f"{recording.folder} was recorded without samples, so {variant.label} cannot be "
                 "measured from it.",
                 "Replay it as it is, or run again without --no-samples.",
             )
-        if new and isinstance(own, AbsentSelector):
-            raise own.refusal()
+        if new and (absent := absent_functions(variant)):
+            raise absent[0].refusal()
     return [numbers.get(variant.label) for variant in variants]
 
 
@@ -106,19 +117,27 @@ def _replayed(
     return replace(result, outcomes=tuple(result.outcomes[n] for n in sent_as if n is not None))
 
 
-def _notes(recording: Recording, summary: Summary) -> Iterator[str]:
+def _notes(recording: Recording, bench: Bench, summary: Summary) -> Iterator[str]:
     if not recording.has_samples:
         yield "The recording has no samples. These are its stored results, not measured again."
         return
     unsent = [variant.label for variant in summary.variants if variant.measured.se_dl is None]
     if unsent and summary.kept:
-        named = ", ".join(unsent[:4]) + (f" and {len(unsent) - 4} more" if unsent[4:] else "")
         yield (
-            f"No downlink was sent with the weights of {named}. The uplink is measured afresh from "
-            "the samples. The downlink, and with it throughput and EE, is modeled only."
+            f"No downlink was sent with the weights of {_some(unsent)}. The uplink is measured "
+            "afresh from the samples. The downlink, and with it throughput and EE, is modeled only."
+        )
+    if stored := [v.label for v in bench.variants() if keeps_stored_results(v, bench)]:
+        yield (
+            f"The results of {_some(stored)} are the stored ones. To measure them again, pass the "
+            "scheme's function to testbed.replay."
         )
     if summary.blocks and (faults := metadata_faults(recording.folder)):
         yield (
             f"The SigMF metadata is not whole: {'; '.join(faults)}. A replay does not need it. "
             "For other tools, 'xlmimo replay --repair' rebuilds it."
         )
+
+
+def _some(labels: list[str]) -> str:
+    return ", ".join(labels[:4]) + (f" and {len(labels) - 4} more" if labels[4:] else "")

@@ -1,6 +1,6 @@
 """A bench in a recording: written with every default, and read as a fact rather than a request."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self, TypeVar, cast
 
 from pydantic import PrivateAttr
@@ -10,28 +10,11 @@ from testbed.bench.boards import BoardProfile, board_profiles
 from testbed.bench.meter import MeterTable
 from testbed.bench.radios import RadioTable
 from testbed.errors import InputError
-from testbed.mimo.processing import OwnSelector
+from testbed.mimo.processing import Processing
+from testbed.record.own_functions import KINDS, AbsentFunction
 from testbed.schema import Table
 
 T = TypeVar("T", bound=Table)
-
-
-class AbsentSelector:
-    """Holds the name of the user's function, whose code a recording cannot store."""
-
-    def __init__(self, name: str) -> None:
-        self.__name__ = name
-
-    def __call__(self, h_est: Any, n: int) -> Any:
-        raise self.refusal()
-
-    def refusal(self) -> InputError:
-        return InputError(
-            f"The run chose its antennas with the function {self.__name__!r}, which a recording "
-            "cannot hold.",
-            "Pass it again, as in testbed.replay(folder, selector=function, ...), or name a "
-            "built-in selector.",
-        )
 
 
 class _RecordedRadio(RadioTable):
@@ -53,6 +36,8 @@ def with_other_weights(bench: Bench, **values: Any) -> Bench:
     """`Bench.with_processing`, without checking the radios again: nothing will be sent."""
     if all(value is None for value in values.values()):
         return bench
+    for kind in KINDS:
+        values[kind] = _with_functions(values.get(kind), _own_functions(bench, kind))
     changed = _UncheckedBench.model_construct(**dict(bench)).with_processing(**values)
     return Bench.model_construct(**dict(changed))
 
@@ -61,18 +46,26 @@ def store_bench(bench: Bench) -> dict[str, Any]:
     """The header's keys that describe the bench."""
     return {
         "own_selector": callable(bench.processing.selector),
+        "own_functions": {kind: list(_own_functions(bench, kind)) for kind in KINDS},
         "bench": bench.model_dump(mode="json"),
         "boards": {radio.name: radio.hardware.model_dump(mode="json") for radio in bench.radio},
     }
 
 
 def restore_bench(
-    tables: Mapping[str, Any], boards: Mapping[str, Mapping[str, Any]], own_selector: bool
+    tables: Mapping[str, Any],
+    boards: Mapping[str, Mapping[str, Any]],
+    own_selector: bool,
+    own_functions: Mapping[str, Sequence[str]] | None = None,
 ) -> Bench:
     """The run has happened, so no check of today's may refuse its bench."""
-    if own_selector:
-        selector: OwnSelector = AbsentSelector(tables["processing"]["selector"])
-        tables = {**tables, "processing": tables["processing"] | {"selector": selector}}
+    own = own_functions or {"selector": [tables["processing"]["selector"]] * own_selector}
+    tables = {**tables, **{name: dict(tables[name]) for name in ("processing", "experiment")}}
+    for kind, names in own.items():
+        absent = {name: AbsentFunction(kind, name) for name in names}
+        processing, experiment = tables["processing"], tables["experiment"]
+        processing[kind] = absent.get(processing[kind], processing[kind])
+        experiment[kind] = _with_functions(experiment[kind], absent)
     restored: dict[str, Any] = {
         name: _table(type(field.default), tables[name])
         for name, field in Bench.model_fields.items()
@@ -83,6 +76,21 @@ def restore_bench(
         radio=tuple(_radio(keys, boards[keys["name"]]) for keys in tables["radio"]),
         **restored,
     )
+
+
+def _own_functions(bench: Bench, kind: str) -> dict[str, Any]:
+    """The bench's own selectors or schemes, by name."""
+    methods = (getattr(bench.processing, kind), *(getattr(bench.experiment, kind) or ()))
+    named = (Processing.model_construct(**{kind: f}) for f in methods if callable(f))
+    return {getattr(p, f"{kind}_name"): getattr(p, kind) for p in named}
+
+
+def _with_functions(given: Any, functions: Mapping[str, Any]) -> Any:
+    """A list such as ``"mine,zf"``, with functions in place of their names."""
+    if not functions or not isinstance(given, Iterable):
+        return given
+    items = given.split(",") if isinstance(given, str) else given
+    return [functions.get(item.strip(), item) if isinstance(item, str) else item for item in items]
 
 
 def _radio(keys: Mapping[str, Any], board_keys: Mapping[str, Any]) -> RadioTable:

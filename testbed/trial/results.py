@@ -15,6 +15,7 @@ from testbed.study.rows import Row
 from testbed.trial.air import Shot
 from testbed.trial.faults import Reason
 from testbed.trial.modems import modem_of
+from testbed.trial.own_work import OwnWork
 from testbed.trial.plan import BlockPlan
 
 GAP_STEPS = ("bench_snr", "estimation", "ageing", "calibration", "distortion")
@@ -101,6 +102,7 @@ class Outcome:
     """From the pilots that the precoder came from to its downlink."""
     motion_db: float | None = None
     """The channel's change over that time."""
+    own: OwnWork | None = None
 
 
 @dataclass(frozen=True)

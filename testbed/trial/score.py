@@ -18,6 +18,7 @@ from testbed.phy.symbols import logarithm_bias, measure_quality
 from testbed.trial.downlink import Beams, Downlink, calibrated_precoder
 from testbed.trial.downlink_csi import DownlinkCsi
 from testbed.trial.links import Links
+from testbed.trial.own_work import own_work
 from testbed.trial.plan import BlockPlan
 from testbed.trial.results import Errors, Outcome
 from testbed.trial.uplink import Uplink
@@ -66,6 +67,7 @@ def score(
         ladder=np.array([ladder_ul, ladder_dl]).sum(axis=-1).reshape(2, len(dl) + 1, -1).mean(-1),
         turnaround_s=turnaround_s,
         motion_db=aged_db,
+        own=own_work(weights, None if csi.h_fed_back is None else beams.w),
     )
 
 

@@ -51,7 +51,7 @@ class Chooser:
         self._shape, self._scenario = h.shape, scenario
         self._spans = []
         choices = 1 if processing.select_per == "band" else subbands
-        for subcarriers in _equal_spans(h.shape[1], h.shape[1] if choices is None else choices):
+        for subcarriers in equal_spans(h.shape[1], h.shape[1] if choices is None else choices):
             part = h if subcarriers.size == h.shape[1] else h.take(subcarriers, axis=1)
             part = part.reshape(-1, subcarriers.shape[1], *h.shape[2:])
             self._spans.append(_Spans(subcarriers, part, prepare(part, processing, scenario, rng)))
@@ -77,7 +77,7 @@ class Chooser:
         return spans.selector.select(np.arange(len(spans.h)), n)
 
 
-def _equal_spans(subcarriers: int, count: int) -> list[Index]:
+def equal_spans(subcarriers: int, count: int) -> list[Index]:
     """The subcarriers of ``count`` spans, as one ``[spans, width]`` for each width there is."""
     if count < 1:
         raise InputError(f"subbands = {count} leaves nothing to choose for.", "Give 1 or more.")
