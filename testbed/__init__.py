@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from testbed.bench import load_bench
     from testbed.mimo.metrics import evaluate
     from testbed.mimo.weights import weights
+    from testbed.record.export import export
+    from testbed.record.reader import open_recording
     from testbed.record.replay import replay
     from testbed.scenario import Scenario
     from testbed.study.sweep import sweep
@@ -20,13 +22,25 @@ __version__ = "0.1.0"
 _HOMES = {
     "Scenario": "testbed.scenario",
     "evaluate": "testbed.mimo.metrics",
+    "export": "testbed.record.export",
     "load_bench": "testbed.bench",
+    "open_recording": "testbed.record.reader",
     "replay": "testbed.record.replay",
     "run": "testbed.api",
     "sweep": "testbed.study.sweep",
     "weights": "testbed.mimo.weights",
 }
-__all__ = ["Scenario", "evaluate", "load_bench", "replay", "run", "sweep", "weights"]
+__all__ = [
+    "Scenario",
+    "evaluate",
+    "export",
+    "load_bench",
+    "open_recording",
+    "replay",
+    "run",
+    "sweep",
+    "weights",
+]
 
 
 def __getattr__(name: str) -> Any:

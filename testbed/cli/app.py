@@ -12,6 +12,7 @@ from testbed.cli import (
     demo,
     doctor,
     emulate,
+    export,
     firmware,
     init,
     monitor,
@@ -27,7 +28,7 @@ from testbed.errors import XlmimoError, exhaustion
 from testbed.names import printable
 
 COMMANDS = {
-    "Trials": (demo, init, run, replay, monitor, report),
+    "Trials": (demo, init, run, replay, monitor, report, export),
     "Offline studies": (sweep, paper),
     "Radios": (doctor, check, firmware, emulate, silence),
 }

@@ -7,16 +7,18 @@ import typer
 
 from testbed.cli.common import JsonOption, progress_bar
 from testbed.cli.trials import (
+    RecordingArgument,
     SchemeOption,
     SelectorOption,
     SelectPerOption,
     SizeOption,
+    SkipDamagedOption,
     print_summary,
 )
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="What 'run --out' wrote.")],
+    folder: RecordingArgument,
     scheme: SchemeOption = None,
     selector: SelectorOption = None,
     n: SizeOption = None,
@@ -29,9 +31,7 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="A TOML file whose meter table says how to read it."),
     ] = None,
-    skip_damaged: Annotated[
-        bool, typer.Option("--skip-damaged", help="Leave out the blocks that fail a checksum.")
-    ] = False,
+    skip_damaged: SkipDamagedOption = False,
     repair: Annotated[
         bool, typer.Option("--repair", help="Rebuild the SigMF metadata, as after a crash.")
     ] = False,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -13,6 +14,10 @@ if TYPE_CHECKING:
     from testbed.trial.results import Block, Header
     from testbed.trial.summary import Summary
 
+RecordingArgument = Annotated[Path, typer.Argument(metavar="DIR", help="What 'run --out' wrote.")]
+SkipDamagedOption = Annotated[
+    bool, typer.Option("--skip-damaged", help="Leave out the blocks that fail a checksum.")
+]
 BlocksOption = Annotated[int, typer.Option(help="Coherence blocks, each with a new overlay.")]
 SchemeOption = Annotated[
     str | None, typer.Option(metavar="LIST", help="mr, zf or rzf, in place of the bench's.")
