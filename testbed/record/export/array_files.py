@@ -82,8 +82,8 @@ def write_npz(path: Path, small: Arrays, spools: dict[str, Spool]) -> None:
 
 def write_mat(path: Path, small: Arrays, spools: dict[str, Spool]) -> None:
     """The spools are in ``F`` order. Each is deleted once it is in the file."""
-    with path.open("wb") as file:
-        scipy.io.savemat(file, small, oned_as="column")
+    scipy.io.savemat(str(path), small, appendmat=False, oned_as="column")
+    with path.open("ab") as file:
         for name, own in spools.items():
             _append_matrix(file, name, own)
             own.path.unlink()

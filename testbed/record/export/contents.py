@@ -87,7 +87,7 @@ def _per_block(result: BlockResult, outcome: Outcome) -> dict[str, float]:
 
 
 def _per_subcarrier(outcome: Outcome) -> dict[str, Real]:
-    figures = {}
+    figures: dict[str, Real] = {}
     for way, errors in (("ul", outcome.errors_ul), ("dl", outcome.errors_dl)):
         assert errors is not None, "a run sends every downlink"
         figures |= {
