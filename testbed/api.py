@@ -23,6 +23,8 @@ def run(
     scheme: str | Iterable[str] | None = None,
     selector: str | Iterable[str] | OwnSelector | None = None,
     n: int | str | Iterable[int | str] | None = None,
+    mcs: int | str | None = None,
+    backoff_db: str | Sequence[float] | None = None,
     out: Path | str | None = None,
     samples: bool = True,
     publish: str | None = None,
@@ -32,13 +34,16 @@ def run(
     """Run a trial on a bench: a file, its tables as a dictionary, or a `Bench`.
 
     ``scheme``, ``selector`` and ``n`` replace the bench's; with several values the run steps
-    through them all on the same overlay draws. ``out`` records the run, with its raw ``samples``
+    through them all on the same overlay draws. ``mcs`` and ``backoff_db`` replace the waveform's.
+    ``out`` records the run, with its raw ``samples``
     or without. ``publish`` is a ZeroMQ endpoint for the monitor. The ``iio`` backend needs
     ``transmit``.
     """
     if not isinstance(bench, Bench):
         bench = Bench.parse(bench) if isinstance(bench, Mapping) else load_bench(bench)
     bench = bench.with_processing(scheme=scheme, selector=selector, n=n)
+    if coding := {k: v for k, v in (("mcs", mcs), ("backoff_db", backoff_db)) if v is not None}:
+        bench = bench.replace(waveform=bench.waveform.replace(**coding))
     recorder, followers = None, list(observers)
     # Once the run is ending, signals wait until the recording is closed.
     with interruptible(keep_hold=True) as interrupts, ExitStack() as stack:

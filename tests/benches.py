@@ -27,3 +27,14 @@ def start(bench, blocks=4, seed=0, radios=None):
     """The radios, and the block loop waiting at its first block."""
     radios = radios or simulated_radios(bench, seed)
     return radios, run_blocks(bench, radios, Overlays.of(bench), blocks, seed)
+
+
+def room_bench(environment="office", sim=(), waveform=(), small=False, **tables):
+    """OFDM at 20 MS/s in a still room, with the transmit ceiling of a trial over the air."""
+    tables = {
+        "waveform": {"kind": "ofdm"} | dict(waveform),
+        "sim": {"environment": environment, "doppler_hz": 0} | dict(sim),
+        "safety": {"max_tx_gain_db": 0},
+        "scenario": {"trials": 4} | tables.pop("scenario", {}),
+    } | tables
+    return small_bench(**tables) if small else bench_of(**tables)

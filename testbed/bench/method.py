@@ -8,11 +8,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from testbed.coding.mcs import mcs_of
+from testbed.coding.transport import transport_format, usable_mcs
 from testbed.errors import InputError
 from testbed.limits import MAX_BENCH_MASK_VALUES, MAX_FFT_SIZE
 from testbed.schema import AnyCase, Count, Decibels, FilePath, Number, Seconds, Table
-from testbed.units import DECIBELS, parse_quantity
+from testbed.units import DECIBELS, parse_integers, parse_quantity
 
+_MAX_BACKOFF_DB = 60
 Modulation = Literal["qpsk", "16qam", "64qam"]
 _SWITCH_WORDS: dict[str, object] = dict.fromkeys(("true", "yes", "on", "t", "y", "1"), True)
 _SWITCH_WORDS |= dict.fromkeys(("false", "no", "off", "f", "n", "0"), False)
@@ -55,6 +58,29 @@ def _nested_tuples(values: Any) -> Any:
     return tuple(map(_nested_tuples, values)) if isinstance(values, list) else values
 
 
+def _mcs(value: Any) -> Any:
+    text = value.strip().lower() if isinstance(value, str) else ""
+    if value is None or text == "auto":
+        return value and "auto"
+    try:
+        return mcs_of(int(text) if text.isdecimal() and len(text) < 9 else value).index
+    except InputError as error:
+        raise InputError(error.cause, f'{error.remedy.removesuffix(".")}, or "auto".') from None
+
+
+def _steps(value: Any) -> Any:
+    steps: list[float] = []
+    for item in value if isinstance(value, list | tuple | range) else str(value).split(","):
+        text = str(item)
+        steps += parse_integers(text, "it") if ".." in text else [parse_quantity(text, DECIBELS)]
+    if not (steps and all(0 <= step <= _MAX_BACKOFF_DB for step in steps)):
+        raise InputError(
+            f"{value!r:.80} is not valid.",
+            f"List levels from 0 to {_MAX_BACKOFF_DB} dB under the usual one, such as 0..30:3.",
+        )
+    return steps
+
+
 class Overlay(Table):
     """What is laid over the physical channel to stand in for the long array."""
 
@@ -87,6 +113,12 @@ class Waveform(Table):
     )
     modulation: Annotated[Modulation, AnyCase, _NoHyphen] = Field(
         "qpsk", description="`qpsk`, `16qam` or `64qam`"
+    )
+    mcs: Annotated[int | Literal["auto"] | None, BeforeValidator(_mcs)] = Field(
+        None, description='Also send coded data: an MCS from 0 to 26, or `"auto"`'
+    )
+    backoff_db: Annotated[tuple[float, ...], BeforeValidator(_steps)] = Field(
+        (0.0,), description='Levels that the blocks step down through, such as `"0..30:3"`'
     )
     uplink_symbols: Count = Field(
         64, ge=16, le=8192, description="Data symbols per antenna: 64, or with OFDM 16 a subcarrier"
@@ -135,6 +167,23 @@ class Waveform(Table):
                 f"radios' filters, with fft_size = {size}.",
                 f"Use an even number up to {size * 7 // 8}.",
             )
+        return self
+
+    @model_validator(mode="after")
+    def _codewords_fit(self) -> Self:
+        if self.mcs is None:
+            if len(self.backoff_db) > 1:
+                raise InputError(
+                    "backoff_db steps the level for error-rate curves, which need coded data.",
+                    "Set mcs too, such as mcs = 10.",
+                )
+            return self
+        for key in ("uplink_symbols", "downlink_symbols"):
+            symbols = getattr(self, key) * (self.subcarriers if self.wideband else 1)
+            try:
+                usable_mcs(symbols) if self.mcs == "auto" else transport_format(self.mcs, symbols)
+            except InputError as error:
+                raise InputError(f"{key}: {error.cause}", error.remedy) from None
         return self
 
 

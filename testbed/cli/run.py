@@ -29,6 +29,13 @@ def command(
     scheme: SchemeOption = None,
     selector: SelectorOption = None,
     n: SizeOption = None,
+    mcs: Annotated[
+        str | None,
+        typer.Option(metavar="INDEX|auto", help="Also send coded data: 0 to 26, or auto."),
+    ] = None,
+    backoff_db: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Step the level down, for curves: 0..30:3.")
+    ] = None,
     out: OutOption = None,
     samples: Annotated[bool, typer.Option(help="Record the raw samples, for replay.")] = True,
     publish: Annotated[
@@ -53,6 +60,8 @@ def command(
         scheme=scheme,
         selector=selector,
         n=n,
+        mcs=mcs,
+        backoff_db=backoff_db,
         out=out,
         samples=samples,
         publish=publish,

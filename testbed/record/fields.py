@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
-_DTYPES = ("<c8", "<c16", "<f8", "|b1")
+_DTYPES = ("<c8", "<c16", "<f8", "<i8", "|b1")
 
 
 class Stored(BaseModel):

@@ -16,7 +16,7 @@ from testbed.record.fields import Flag, Matrix, Packed, PerUser, Scalar, Stored,
 from testbed.study.rows import Row
 from testbed.trial.calibration import Calibration, Conditions
 from testbed.trial.own_work import OwnWork
-from testbed.trial.results import BlockResult, Errors, Health, MeterInfo, Outcome
+from testbed.trial.results import BlockResult, Delivery, Errors, Health, MeterInfo, Outcome
 
 FORMAT = "xlmimo recording"
 VERSION = 2
@@ -159,6 +159,14 @@ class StoredErrors(Stored):
     constellation: Packed
 
 
+class StoredDelivery(Stored):
+    kind = Delivery
+    mcs: Packed
+    bits: Packed
+    passed: Packed
+    bit_errors: Packed
+
+
 class StoredOutcome(Stored):
     kind = Outcome
     measured: StoredMetrics
@@ -170,6 +178,7 @@ class StoredOutcome(Stored):
     own: StoredOwnWork | None = None
     turnaround_s: float | None = None
     motion_db: float | None = None
+    delivery: dict[str, StoredDelivery] | None = None
 
     @field_validator("ladder")
     @classmethod

@@ -110,7 +110,8 @@ class Playback:
             else variant
             for number, variant in enumerate(self._variants)
         ]
-        return measure_block(recorded_links(self._bench, block), block.plan, variants, sent_as)
+        links = recorded_links(self._bench, block)
+        return measure_block(links, block.plan, variants, sent_as, block.result.outcomes)
 
 
 def recorded_links(bench: Bench, block: Block) -> Links:

@@ -1,21 +1,23 @@
 """One block, from its plan to its outcomes. A live run and a replay both come through here."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
-from testbed.arrays import Complex
+from testbed.arrays import Channel, Complex, Real
+from testbed.errors import InputError
 from testbed.mimo.combining import beamformers
 from testbed.mimo.processing import Processing
 from testbed.mimo.weights import Weights, weigh
 from testbed.trial.calibration import drifted
-from testbed.trial.downlink import Beams, Downlink, form_beams, measure_downlink
+from testbed.trial.coded import Report, deliver_downlink, deliver_uplink
+from testbed.trial.downlink import Downlink, form_beams, measure_downlink
 from testbed.trial.downlink_csi import DownlinkCsi, by_feedback, by_reciprocity
 from testbed.trial.faults import SignalError
 from testbed.trial.links import Links
 from testbed.trial.plan import SELECTOR_STREAM, BlockPlan, block_rng
-from testbed.trial.results import Outcome
-from testbed.trial.score import score
-from testbed.trial.uplink import Uplink, measure_uplink, probe_uplink
+from testbed.trial.results import Delivery, Outcome
+from testbed.trial.score import Sent, measure_sinr, score
+from testbed.trial.uplink import Uplink, measure_uplink, probe_uplink, repeat_uplink
 
 _STILL_DB = 10.0
 """Motion this far under a downlink's misfit cannot be its cause."""
@@ -30,35 +32,44 @@ class Measurement:
 
 
 def measure_block(
-    links: Links, plan: BlockPlan, variants: Sequence[Processing], sent_as: Sequence[int | None]
+    links: Links,
+    plan: BlockPlan,
+    variants: Sequence[Processing],
+    sent_as: Sequence[int | None],
+    recorded: Sequence[Outcome] = (),
 ) -> tuple[Outcome, ...]:
     """The outcomes of `measure`."""
-    return measure(links, plan, variants, sent_as).outcomes
+    return measure(links, plan, variants, sent_as, recorded).outcomes
 
 
 def measure(
-    links: Links, plan: BlockPlan, variants: Sequence[Processing], sent_as: Sequence[int | None]
+    links: Links,
+    plan: BlockPlan,
+    variants: Sequence[Processing],
+    sent_as: Sequence[int | None],
+    recorded: Sequence[Outcome] = (),
 ) -> Measurement:
     """Measure the uplink once, and apply every variant to it.
 
-    ``sent_as`` numbers each variant's downlink within the block. With None it is only modeled.
-    All downlinks are sent before anything is scored, since the estimates age meanwhile. Raises
-    `SignalError` if the block cannot be trusted.
+    ``sent_as`` numbers what each variant sends within the block. With None it is only modeled. A
+    replay passes the ``recorded`` outcomes, which hold the MCS that was sent. All downlinks go
+    first, since the estimates age meanwhile. Raises `SignalError` if the block cannot be trusted.
     """
     checks, uplink = links.bench.calibration, measure_uplink(links, plan)
     csi = by_reciprocity(links, plan, uplink) if checks.by_reciprocity else by_feedback(links, plan)
-    sent = [
-        _send(links, plan, uplink, csi, processing, number)
+    turns = [
+        _Variant(links, plan, uplink, csi, processing, number, recorded)
         for processing, number in zip(variants, sent_as, strict=True)
     ]
+    for turn in turns:
+        turn.send_downlink()
     motion_db = None
     if checks.by_reciprocity:
         motion_db = probe_uplink(links, uplink)
-        _require_calibrated(links, plan, [heard for *_, heard in sent if heard], motion_db)
+        _require_calibrated(links, plan, [t.downlink for t in turns if t.downlink], motion_db)
     elif checks.max_motion_db is not None:
         probe_uplink(links, uplink)
-    outcomes = tuple(score(links, plan, uplink, csi, *variant, motion_db) for variant in sent)
-    return Measurement(outcomes, uplink.response)
+    return Measurement(tuple(turn.finish(motion_db) for turn in turns), uplink.response)
 
 
 def block_weights(links: Links, plan: BlockPlan, uplink: Uplink, processing: Processing) -> Weights:
@@ -67,21 +78,64 @@ def block_weights(links: Links, plan: BlockPlan, uplink: Uplink, processing: Pro
     return weigh(uplink.h_est, processing, uplink.scenario, rng, band, uplink.scenario.subbands)
 
 
-def _send(
-    links: Links,
-    plan: BlockPlan,
-    uplink: Uplink,
-    csi: DownlinkCsi,
-    processing: Processing,
-    number: int | None,
-) -> tuple[Weights, Beams, Downlink | None]:
-    weights = block_weights(links, plan, uplink, processing)
-    w = weights.w
-    if csi.h_fed_back is not None:
-        w = beamformers(csi.h_fed_back, weights.selected, processing.scheme, uplink.scenario).w
-    beams = form_beams(links, plan, w, weights.selected)
-    heard = None if number is None else measure_downlink(links, f"downlink/{number}", beams, csi)
-    return weights, beams, heard
+@dataclass
+class _Variant:
+    """One processing's part of a block."""
+
+    links: Links
+    plan: BlockPlan
+    uplink: Uplink
+    csi: DownlinkCsi
+    processing: Processing
+    number: int | None
+    recorded: Sequence[Outcome]
+    downlink: Downlink | None = None
+    delivery: dict[str, Delivery] = field(default_factory=dict)
+
+    def send_downlink(self) -> None:
+        """Select, precode and send: known symbols, and then any coded data."""
+        links, plan, csi = self.links, self.plan, self.csi
+        self._weights = weights = block_weights(links, plan, self.uplink, self.processing)
+        w, scheme = weights.w, self.processing.scheme
+        if csi.h_fed_back is not None:
+            w = beamformers(csi.h_fed_back, weights.selected, scheme, self.uplink.scenario).w
+        self._beams = beams = form_beams(links, plan, w, weights)
+        if self.number is None:
+            return
+        self.downlink = known = measure_downlink(links, f"downlink/{self.number}", beams, csi)
+        if links.bench.waveform.mcs is not None:
+            sinr, _ = measure_sinr(links.bench, plan, known.data, uplink=False)
+            key, report = f"coded-downlink/{self.number}", self._report("dl", sinr, known)
+            self.delivery["dl"] = deliver_downlink(links, plan, key, beams, csi, report)
+
+    def finish(self, motion_db: float | None) -> Outcome:
+        """Send any uplinks of its own, and score."""
+        links, plan, weights = self.links, self.plan, self._weights
+        own = self._controlled_uplink() if weights.powers else (self.uplink, weights.v)
+        sent = Sent(weights, self._beams, self.downlink, *own)
+        outcome = score(links, plan, self.uplink, self.csi, sent, motion_db)
+        if not (self.delivery and self.downlink):
+            return outcome
+        report = self._report("ul", outcome.measured.sinr_ul, self.downlink)
+        ul = deliver_uplink(
+            links, plan, f"coded-uplink/{self.number}", self.uplink, weights, report
+        )
+        return replace(outcome, delivery={"ul": ul} | self.delivery)
+
+    def _controlled_uplink(self) -> tuple[Uplink, Channel]:
+        """The powers follow from the first uplink's pilots, so the users must send again."""
+        if self.number is None:
+            raise InputError(
+                f"The users never sent at the powers of {self.processing.label}, so its uplink "
+                "cannot be measured.",
+                'Replay other weights with power_control = "equal", or run the bench again.',
+            )
+        data, key = self.plan.data(self.links.bench, uplink=True), f"controlled/{self.number}"
+        return repeat_uplink(self.links, self.plan, key, self.uplink, self._weights, data)
+
+    def _report(self, way: str, sinr: Real, known: Downlink) -> Report:
+        stored = self.recorded and self.number is not None and self.recorded[self.number].delivery
+        return Report(sinr, max(known.misfits_db.values()), stored[way].mcs if stored else None)
 
 
 def _require_calibrated(

@@ -4,12 +4,13 @@ In user k's slot, physical channel p sends the sum of ``g[m, k] · s[m]`` over t
 stands in for. The air adds the channels, and so delivers ``h_kᵀ s`` with the noise once.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from testbed.arrays import Channel, Complex, Mask, Real
 from testbed.mimo.combining import precoder
+from testbed.mimo.weights import Weights
 from testbed.phy.alignment import misfit_db
 from testbed.trial.downlink_csi import DownlinkCsi
 from testbed.trial.levels import matched_amplitude, safe_amplitudes, snr_per_gain
@@ -24,7 +25,9 @@ class Beams:
     """A downlink that is ready to send."""
 
     w: Channel
-    """The precoder as applied: calibrated, and of unit norm again."""
+    """The precoder as applied: calibrated, and of unit norm again, before any power control."""
+    mixing: Complex
+    """``[..., P, K, K]``: from the users' symbols to each channel in each user's slot."""
     slots: Complex
     """``[..., P, K, n]``, at the amplitude to send."""
     amplitude: Real
@@ -32,6 +35,10 @@ class Beams:
     on: Mask
     """The array channels that are needed, ``[P]``."""
     senders: tuple[Station, ...]
+
+    def carrying(self, symbols: Complex) -> "Beams":
+        """The same beams with other symbols, ``[..., K, n]``."""
+        return replace(self, slots=self.mixing @ symbols[..., None, :, :])
 
 
 @dataclass(frozen=True)
@@ -57,24 +64,28 @@ def calibrated_precoder(w: Channel, links: Links, plan: BlockPlan) -> Channel:
     return precoder((w * (1 / coefficients)[..., None]).conj())
 
 
-def form_beams(links: Links, plan: BlockPlan, w: Channel, selected: Mask) -> Beams:
-    """Precode the block's data, lay the overlay on it, and fold M antennas onto P channels."""
+def form_beams(links: Links, plan: BlockPlan, w: Channel, weights: Weights) -> Beams:
+    """Precode the block's data, lay the overlay on it, and fold M antennas onto P channels.
+
+    ``weights`` gives the selection and the users' powers.
+    """
     wiring, calibration, modem = links.wiring, plan.calibration, links.modem
     w, overlay = calibrated_precoder(w, links, plan), plan.overlay_on(modem.band)
     channels = wiring.array_channels
     folded = [overlay[..., p::channels, :].mT @ w[..., p::channels, :] for p in range(channels)]
-    slots = np.stack(folded, axis=-3) @ plan.data(links.bench, uplink=False)[..., None, :, :]
-    on, loudness = wiring.channels_needed(selected), modem.loudness(slots)
+    mixing = np.stack(folded, axis=-3) * (np.sqrt(weights.powers.dl) if weights.powers else 1)
+    slots = mixing @ plan.data(links.bench, uplink=False)[..., None, :, :]
+    on, loudness = wiring.channels_needed(weights.selected), modem.loudness(slots)
     senders = tuple(station for station in wiring.array if on[station.span].any())
     snr = snr_per_gain(links.bench.scenario, uplink=False)
     matched = matched_amplitude(snr, calibration.downlink, calibration.noise_dl * len(senders))
     safe = [
         safe_amplitudes(modem, loudness[s.span], calibration.downlink[..., s.span]) for s in senders
     ]
-    amplitude = np.minimum(matched, np.min(safe, axis=0))
+    amplitude = plan.amplitude(links.bench, matched, np.min(safe, axis=0))
     if not modem.band:  # As stored recordings have it. Its low crest factor needs no more.
         amplitude[:] = amplitude.min()
-    return Beams(w, amplitude[:, None] * slots, amplitude, on, senders)
+    return Beams(w, amplitude[:, None] * mixing, amplitude[:, None] * slots, amplitude, on, senders)
 
 
 def measure_downlink(links: Links, key: str, beams: Beams, csi: DownlinkCsi) -> Downlink:

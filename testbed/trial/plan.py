@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from testbed.arrays import Channel, Complex
+from testbed.arrays import Channel, Complex, Real, from_db
 from testbed.bench import Bench
 from testbed.errors import InputError
 from testbed.limits import MAX_BLOCK_SAMPLES
@@ -16,6 +16,8 @@ from testbed.trial.modems import modem_of
 from testbed.trial.wiring import Wiring
 
 OVERLAY_STREAM, SELECTOR_STREAM = 1, 2
+_QAM_PEAK = 1.68
+"""The corner of 1024-QAM, at unit mean power."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,16 @@ class BlockPlan:
         if band == self.overlay.shape[:-2]:
             return self.overlay
         return self.overlay[np.arange(band[0]) * len(self.overlay) // band[0]]
+
+    def amplitude(self, bench: Bench, matched: float, safe: Real | float) -> Real:
+        """What to send at: the scenario's SNR if the converters allow, less this block's backoff.
+
+        A single carrier is held to its peaks, so it keeps room for those of coded QAM.
+        """
+        waveform, steps = bench.waveform, bench.waveform.backoff_db
+        crest = _QAM_PEAK if waveform.mcs is not None and not waveform.wideband else 1.0
+        backoff = from_db(-steps[self.index % len(steps)] / 2)
+        return np.asarray(np.minimum(matched, safe / crest) * backoff)
 
     def data(self, bench: Bench, *, uplink: bool) -> Complex:
         """The users' data symbols in one direction, ``[..., K, n]``."""
@@ -75,10 +87,11 @@ def check_block_fits(bench: Bench, wiring: Wiring, frame_samples: int) -> None:
             "Lower scenario.antennas, scenario.users, waveform.uplink_symbols or "
             "waveform.sounding_factor, or use 'xlmimo sweep', which needs no waveform.",
         )
+    coded_pilots = 0 if bench.waveform.mcs is None else bench.scenario.tau_p
     shorter = "fft_size" if bench.waveform.wideband else "sounding_factor"
     slots = [
         (wiring.user, slot, f"waveform.uplink_symbols or {shorter}"),
-        (wiring.array, bench.waveform.downlink_symbols, "waveform.downlink_symbols"),
+        (wiring.array, bench.waveform.downlink_symbols + coded_pilots, "waveform.downlink_symbols"),
     ]
     if not bench.calibration.by_reciprocity:
         most = max(len(wiring.antennas_of(station)) for station in wiring.array)

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from testbed.arrays import Complex, Mask, Real
+from testbed.arrays import Complex, Index, Mask, Real
 from testbed.bench import Bench
 from testbed.mimo.metrics import Metrics
 from testbed.phy.ofdm import Numerology
@@ -81,6 +81,18 @@ class Errors:
 
 
 @dataclass(frozen=True)
+class Delivery:
+    """One direction's coded data: a transport block for each user. All are ``[K]``."""
+
+    mcs: Index
+    bits: Index
+    """Of payload."""
+    passed: Mask
+    """Whether its CRCs hold."""
+    bit_errors: Index
+
+
+@dataclass(frozen=True)
 class Outcome:
     """One processing applied to one block.
 
@@ -103,6 +115,8 @@ class Outcome:
     motion_db: float | None = None
     """The channel's change over that time."""
     own: OwnWork | None = None
+    delivery: dict[str, Delivery] | None = None
+    """By direction, ``ul`` and ``dl``. None if no coded data were sent with these weights."""
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,19 @@ paper's SINR with the applied weights, the measured noise and the channel from t
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from testbed.arrays import Channel, Complex, Real, from_db, power, to_db
+from testbed.bench import Bench
 from testbed.mimo import sinr
-from testbed.mimo.combining import beamformers
+from testbed.mimo.combining import Beamformers, beamformers
 from testbed.mimo.metrics import metrics_from_sinr
 from testbed.mimo.weights import Weights
 from testbed.phy.alignment import excess
 from testbed.phy.symbols import logarithm_bias, measure_quality
+from testbed.scenario import Scenario
 from testbed.trial.downlink import Beams, Downlink, calibrated_precoder
 from testbed.trial.downlink_csi import DownlinkCsi
 from testbed.trial.links import Links
@@ -26,36 +29,44 @@ from testbed.trial.uplink import Uplink
 _CONSTELLATION_SYMBOLS = 32
 
 
+@dataclass(frozen=True)
+class Sent:
+    """What one variant made of a block's uplink, and what came of its downlink."""
+
+    weights: Weights
+    beams: Beams
+    downlink: Downlink | None
+    """None if it is only modeled."""
+    uplink: Uplink
+    """The block's, or under power control one of its own, which ``v`` combines."""
+    v: Channel
+
+
 def score(
     links: Links,
     plan: BlockPlan,
     uplink: Uplink,
     csi: DownlinkCsi,
-    weights: Weights,
-    beams: Beams,
-    downlink: Downlink | None,
+    sent: Sent,
     motion_db: float | None,
 ) -> Outcome:
     """``motion_db`` is the uplink's change over the whole block, under reciprocity."""
     bench, scenario = links.bench, links.bench.scenario
-    modulation = bench.waveform.modulation
-    combined = weights.v.conj().mT @ uplink.data
-    measured_ul, errors_ul = _measure(combined, plan.data(bench, uplink=True), modulation)
+    weights, downlink = sent.weights, sent.downlink
+    combined = sent.v.conj().mT @ sent.uplink.data
+    measured_ul, errors_ul = measure_sinr(bench, plan, combined, uplink=True)
     measured_dl, errors_dl = np.full(measured_ul.shape, np.nan), None
     aged, aged_db, turnaround_s = None, None, None
     if downlink is not None:
-        measured_dl, errors_dl = _measure(downlink.data, plan.data(bench, uplink=False), modulation)
+        measured_dl, errors_dl = measure_sinr(bench, plan, downlink.data, uplink=False)
         aged = _ageing(csi, downlink, motion_db)
-        aged_db = to_db(power(aged).sum() / power(csi.response * beams.on).sum())
+        aged_db = to_db(power(aged).sum() / power(csi.response * sent.beams.on).sum())
         if downlink.time_s is not None and csi.time_s is not None:
             turnaround_s = downlink.time_s - csi.time_s
 
-    # The same antennas, weighted as if the estimates were perfect.
-    ideal = beamformers(
-        uplink.h_sounded, weights.selected, weights.processing.scheme, uplink.scenario
-    )
-    ul = _uplink_rungs(links, uplink, ideal.v, weights.v)
-    dl = _downlink_rungs(links, plan, uplink, csi, weights, ideal.w, beams, downlink, aged)
+    ideal = _ideal(uplink.h_sounded, uplink, weights)
+    ul = _uplink_rungs(scenario, sent, ideal if sent.uplink is uplink else None)
+    dl = _downlink_rungs(links, plan, uplink, csi, sent, ideal.w, aged)
     ladder_ul = sinr.se_ul(np.array([*ul, ul[-1], ul[-1], measured_ul]), scenario)
     ladder_dl = sinr.se_dl(np.array([*dl, measured_dl]), scenario)
     return Outcome(
@@ -71,9 +82,12 @@ def score(
     )
 
 
-def _measure(received: Complex, sent: Complex, modulation: str) -> tuple[Real, Errors]:
-    """A subcarrier has few symbols, so its SINR is scaled to give the right mean SE."""
-    quality = measure_quality(received, sent, modulation)
+def measure_sinr(
+    bench: Bench, plan: BlockPlan, received: Complex, *, uplink: bool
+) -> tuple[Real, Errors]:
+    """From the known symbols. A subcarrier has few, so its SINR is scaled to give the right SE."""
+    sent = plan.data(bench, uplink=uplink)
+    quality = measure_quality(received, sent, bench.waveform.modulation)
     sinrs, shown = quality.sinr, quality.equalized[..., :_CONSTELLATION_SYMBOLS]
     if received.ndim == 3:
         sinrs = sinrs / logarithm_bias(sent.shape[-1])
@@ -91,11 +105,17 @@ def _ageing(csi: DownlinkCsi, downlink: Downlink, motion_db: float | None) -> Co
     return downlink.change * math.sqrt(moved / max(power(downlink.change).sum(), 1e-300))
 
 
-def _uplink_rungs(links: Links, uplink: Uplink, ideal: Channel, v: Channel) -> list[Real]:
+def _ideal(h: Channel, uplink: Uplink, weights: Weights) -> Beamformers:
+    """The same antennas, weighted as if the estimates were perfect."""
+    return beamformers(h, weights.selected, weights.processing.scheme, uplink.scenario)
+
+
+def _uplink_rungs(s: Scenario, sent: Sent, ideal: Beamformers | None) -> list[Real]:
     """SINRs with perfect estimates at the scenario's noise and at the bench's, then modeled."""
-    s = links.bench.scenario
-    cases = ((ideal, s.noise_ul_w), (ideal, uplink.noise_w), (v, uplink.noise_w))
-    return [sinr.uplink(uplink.h_sounded, v, s.ul_power_w, noise).sinr for v, noise in cases]
+    h, noise_w, power_w = sent.uplink.h_sounded, sent.uplink.noise_w, sent.weights.ul_power_w(s)
+    best = (ideal or _ideal(h, sent.uplink, sent.weights)).v
+    cases = ((best, s.noise_ul_w), (best, noise_w), (sent.v, noise_w))
+    return [sinr.uplink(h, v, power_w, noise).sinr for v, noise in cases]
 
 
 def _downlink_rungs(
@@ -103,23 +123,23 @@ def _downlink_rungs(
     plan: BlockPlan,
     uplink: Uplink,
     csi: DownlinkCsi,
-    weights: Weights,
+    sent: Sent,
     ideal: Channel,
-    beams: Beams,
-    downlink: Downlink | None,
     aged: Complex | None,
 ) -> list[Real]:
     """As `_uplink_rungs`, then modeled on the aged channel and on the one that was seen."""
-    s, wiring = links.bench.scenario, links.wiring
+    s, wiring, beams, downlink = links.bench.scenario, links.wiring, sent.beams, sent.downlink
     noise = plan.calibration.noise_dl * len(beams.senders) if downlink is None else downlink.noise
+    power_w = sent.weights.dl_power_w(s)
+    noise_w = noise[wiring.user_channel] / beams.amplitude**2 * s.dl_power_w / s.users
 
     def through(h: Channel, w: Channel) -> Real:
-        return sinr.downlink(h, w, 1.0, noise[wiring.user_channel] / beams.amplitude**2).sinr
+        return sinr.downlink(h, w, power_w, noise_w).sinr
 
-    rungs = [sinr.downlink(uplink.h_sounded, ideal, s.dl_power_w / s.users, s.noise_dl_w).sinr]
+    rungs = [sinr.downlink(uplink.h_sounded, ideal, power_w, s.noise_dl_w).sinr]
     if csi.h_fed_back is not None:
         h = csi.h_sounded / math.sqrt(power(csi.response).mean())
-        ideal = beamformers(h, weights.selected, weights.processing.scheme, uplink.scenario).w
+        ideal = _ideal(h, uplink, sent.weights).w
     rungs += [through(csi.h_sounded, w) for w in (calibrated_precoder(ideal, links, plan), beams.w)]
     if downlink is None or aged is None:
         return rungs + 2 * [np.full(rungs[0].shape, np.nan)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from testbed.arrays import Channel, Complex, Index
+from testbed.arrays import Channel, Complex, Index, Mask
 from testbed.trial.levels import link_gains
 from testbed.trial.overlay import plan_slots
 from testbed.trial.wiring import Wiring
@@ -36,6 +36,14 @@ class Slots:
         scaled = rows * (repeats**-0.5)[:, None]
         first = repeats.cumsum() - repeats
         return cls(scaled.repeat(repeats, axis=-2), first[row_of], repeats[row_of])
+
+    def only(self, antennas: Mask) -> "Slots":
+        """Without the slots that none of those antennas has. The other antennas get none."""
+        kept = np.zeros(self.rows.shape[-2], bool)
+        for first, repeats in zip(self.first[antennas], self.repeats[antennas], strict=True):
+            kept[first : first + repeats] = True
+        moved = kept.cumsum() - kept
+        return Slots(self.rows[..., kept, :], moved[self.first], self.repeats * antennas)
 
 
 class Ranges(NamedTuple):

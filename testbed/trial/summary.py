@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from testbed.radio.protocol import Backend, Origin
+from testbed.trial.delivered import Delivered
 
 Kind = Literal["measured", "modeled", "reference"]
 KINDS: tuple[Kind, ...] = ("measured", "modeled", "reference")
@@ -76,6 +77,8 @@ class VariantSummary:
     """The mean time from the pilots that the precoders came from to their downlink."""
     motion_db: float | None = None
     """The channel's mean change over that time."""
+    delivered: Delivered | None = None
+    """None if no coded data were sent with these weights."""
     select_per: str = "band"
     power_control: str = "equal"
     outage: float | None = None
@@ -170,6 +173,10 @@ class Summary:
         return self.variants[0].reference
 
     @property
+    def delivered(self) -> Delivered | None:
+        return self.variants[0].delivered
+
+    @property
     def turnaround_s(self) -> float | None:
         return self.variants[0].turnaround_s
 
@@ -180,4 +187,6 @@ class Summary:
     def to_json(self) -> dict[str, Any]:
         """What ``--json`` prints. The first variant's figures also stand at the top."""
         first = asdict(self.variants[0])
-        return {key: first[key] for key in (*KINDS, "turnaround_s", "motion_db")} | asdict(self)
+        return {
+            key: first[key] for key in (*KINDS, "delivered", "turnaround_s", "motion_db")
+        } | asdict(self)

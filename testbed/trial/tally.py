@@ -16,6 +16,7 @@ from testbed.study.rows import Row
 from testbed.study.scheduling.totals import BATCHES
 from testbed.study.statistics import Moments
 from testbed.trial.calibration import Calibration
+from testbed.trial.delivered import DeliveryTally, delivery_notes
 from testbed.trial.notes import room_notes, run_notes
 from testbed.trial.ranking import Entrant, best_sizes, edge_notes, with_gains
 from testbed.trial.results import GAP_STEPS, BlockResult, Errors, Header, Outcome
@@ -28,7 +29,7 @@ class Tally:
 
     def __init__(self, header: Header) -> None:
         self._header, self._wiring = header, Wiring.of(header.bench)
-        self._variants = [_VariantTally(self._wiring) for _ in header.references]
+        self._variants = [_VariantTally(header, self._wiring) for _ in header.references]
         self._statuses: Counter[str] = Counter()
         self._flagged: Counter[str] = Counter()
         self._calibration: Calibration | None = None
@@ -75,7 +76,8 @@ class Tally:
             best_n=best_sizes(entrants),
             notes=run_notes(header, metered, self._statuses["kept"])
             + room_notes(bench, variants, self._worst_echo_db)
-            + edge_notes(entrants),
+            + edge_notes(entrants)
+            + delivery_notes(bench, {v.label: v.delivered for v in variants}),
             stopped=stopped,
             waveform=bench.waveform.kind,
             subcarriers=bench.waveform.subcarriers if bench.waveform.wideband else 1,
@@ -86,8 +88,8 @@ class Tally:
 
 
 class _VariantTally:
-    def __init__(self, wiring: Wiring) -> None:
-        self._wiring = wiring
+    def __init__(self, header: Header, wiring: Wiring) -> None:
+        self._wiring, self._delivered = wiring, DeliveryTally(header)
         self.measured = self.modeled = self.metered = Moments()
         self.batches: dict[Kind, Real] = {
             "measured": np.zeros((2, BATCHES)),
@@ -109,6 +111,7 @@ class _VariantTally:
         self.modeled = self.modeled.add(**_sample(modeled))
         if metered_w is not None:
             self.metered = self.metered.add(se=_sample(measured)["se"], power_w=metered_w)
+        self._delivered.add(outcome, metered_w)
         switched_off = self._wiring.antennas_switched_off(outcome.selected)
         self._sums["antennas"] += (int(measured.n_active), switched_off)
         moved = None if outcome.motion_db is None else from_db(outcome.motion_db)
@@ -156,6 +159,7 @@ class _VariantTally:
             modeled_outage=_known(means["outage"][1]),
             reference_outage=row.outage if math.isfinite(row.se_ul) else None,
             unmetered=unmetered,
+            delivered=self._delivered.summary(),
         )
 
 

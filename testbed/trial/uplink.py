@@ -13,7 +13,9 @@ import numpy as np
 
 from testbed.arrays import Channel, Complex, Real, power, to_db
 from testbed.bench import Bench
+from testbed.mimo.combining import beamformers
 from testbed.mimo.pilots import ls_estimate, pilot_book
+from testbed.mimo.weights import Weights
 from testbed.phy.modem import Reception
 from testbed.scenario import Scenario
 from testbed.trial.levels import matched_amplitude, safe_amplitudes, snr_per_gain
@@ -42,6 +44,8 @@ class Uplink:
     """The physical ``[..., P, Q]``, from the beacons."""
     first: Sounding
     """The first frame on each link. Later ones are held against it."""
+    slots: Slots
+    amplitude: float
 
 
 @dataclass
@@ -59,10 +63,32 @@ class _Antennas:
 
 def measure_uplink(links: Links, plan: BlockPlan) -> Uplink:
     """Send every turn's slots, line up what each antenna heard, and estimate the channel."""
+    overlay, bench = plan.overlay_on(links.modem.band), links.bench
+    slots = Slots.of(overlay, links.wiring, bench.waveform.uplink_airtime)
+    symbols = slot_symbols(bench, plan)
+    return _send(
+        links, plan, "uplink", slots, _amplitude(links, plan, slots.rows, symbols), symbols
+    )
+
+
+def repeat_uplink(
+    links: Links, plan: BlockPlan, key: str, uplink: Uplink, weights: Weights, data: Complex
+) -> tuple[Uplink, Channel]:
+    """Send ``data`` at the users' controlled powers, to the selected antennas alone.
+
+    The room may have moved, so there are fresh pilots. Returns the combiner from those too.
+    """
+    slots = uplink.slots.only(links.wiring.serving(weights.selected))
+    data = data * np.sqrt(weights.powers.ul)[:, None] if weights.powers else data
+    heard = _send(links, plan, key, slots, uplink.amplitude, _after_pilots(links.bench, data))
+    scheme = weights.processing.scheme
+    return heard, beamformers(heard.h_est, weights.selected, scheme, heard.scenario).v
+
+
+def _send(
+    links: Links, plan: BlockPlan, key: str, slots: Slots, amplitude: float, symbols: Complex
+) -> Uplink:
     wiring, overlay = links.wiring, plan.overlay_on(links.modem.band)
-    slots = Slots.of(overlay, wiring, links.bench.waveform.uplink_airtime)
-    symbols = slot_symbols(links.bench, plan)
-    amplitude = _amplitude(links, plan, slots.rows, symbols)
     antennas = _Antennas(
         slots,
         received=np.zeros((*overlay.shape[:-1], symbols.shape[-1]), complex),
@@ -72,7 +98,7 @@ def measure_uplink(links: Links, plan: BlockPlan) -> Uplink:
     first: dict[Station, list[Reception]] = {}
     for number, turn in enumerate(wiring.turns):
         payload = _payload(turn, amplitude * slots.rows, symbols)
-        heard = links.send(f"uplink/{number}", turn.station, payload)
+        heard = links.send(f"{key}/{number}", turn.station, payload)
         anchors = first.setdefault(turn.station, [frames[0] for frames in heard])
         for listener, frames, anchor in zip(wiring.array, heard, anchors, strict=True):
             for frame in frames:
@@ -92,12 +118,13 @@ def probe_uplink(links: Links, uplink: Uplink) -> float:
 
 def slot_symbols(bench: Bench, plan: BlockPlan) -> Complex:
     """What each user sends in a slot, before the overlay: ``[..., K, n]``."""
+    return _after_pilots(bench, plan.data(bench, uplink=True))
+
+
+def _after_pilots(bench: Bench, data: Complex) -> Complex:
     pilots, sounding = _books(bench)
     boost = math.sqrt(bench.scenario.pilot_power_w / bench.scenario.ul_power_w)
-    known, data = (
-        np.hstack([boost * pilots.conj().T, sounding.conj().T]),
-        plan.data(bench, uplink=True),
-    )
+    known = np.hstack([boost * pilots.conj().T, sounding.conj().T])
     return np.concatenate([np.broadcast_to(known, (*data.shape[:-2], *known.shape)), data], axis=-1)
 
 
@@ -111,11 +138,10 @@ def _amplitude(links: Links, plan: BlockPlan, rows: Complex, symbols: Complex) -
     calibration, turns, modem = plan.calibration, links.wiring.turns, links.modem
     loudness = modem.loudness(rows.mT[..., None]) * modem.loudness(symbols[..., None, :])
     snr = snr_per_gain(links.bench.scenario, uplink=True)
-    amplitude = matched_amplitude(snr, calibration.uplink, calibration.noise_ul * len(turns))
-    for turn in turns:
-        response = calibration.uplink[..., links.wiring.user_channel[turn.users]]
-        amplitude = min(amplitude, safe_amplitudes(modem, loudness[turn.users], response).min())
-    return amplitude
+    matched = matched_amplitude(snr, calibration.uplink, calibration.noise_ul * len(turns))
+    reach = calibration.uplink[..., links.wiring.user_channel]
+    safe = [safe_amplitudes(modem, loudness[t.users], reach[..., t.users]) for t in turns]
+    return float(plan.amplitude(links.bench, matched, float(np.min(safe))))
 
 
 def _payload(turn: Turn, rows: Complex, symbols: Complex) -> Complex:
@@ -142,14 +168,14 @@ def _line_up(
     ours, length = links.wiring.antennas_of(listener), antennas.received.shape[-1]
     channel = links.wiring.antenna_channel[ours] - listener.first
     first, repeats = antennas.slots.first[ours], antennas.slots.repeats[ours]
-    senders = slice(turn.users.stop - turn.users.start)
+    share, senders = 1 / np.maximum(repeats, 1)[:, None], slice(turn.users.stop - turn.users.start)
     for frame in frames:
         slots = frame.payload.reshape(*frame.payload.shape[:-1], -1, length)
         own = Ranges(channel, *np.clip([first, first + repeats], 0, slots.shape[-2]))
         turned = turn_to(anchor, frame)
-        antennas.received[..., ours, :] += own.sums(slots) * (turned * repeats[:, None] ** -0.5)
+        antennas.received[..., ours, :] += own.sums(slots) * (turned * np.sqrt(share))
         if frame.slot_responses is not None:
-            physical = own.sums(frame.slot_responses[..., senders]) * (turned / repeats[:, None])
+            physical = own.sums(frame.slot_responses[..., senders]) * (turned * share)
             antennas.physical[:, ours, turn.users] += physical
         first = first - slots.shape[-2]
     antennas.noise[listener.span] += np.mean([frame.noise for frame in frames], axis=0)
@@ -176,4 +202,6 @@ def _estimate(
         scenario=scenario.model_copy(update={"noise_ul_dbm": to_db(noise_w.mean()) + 30}),
         response=response,
         first=first,
+        slots=antennas.slots,
+        amplitude=amplitude,
     )

@@ -105,7 +105,7 @@ class Wiring:
 
     def channels_needed(self, selected: Mask) -> Mask:
         """The array channels that stand in for some selected antenna, ``[P]``."""
-        busy = self.antenna_channel[self._serving(selected)]
+        busy = self.antenna_channel[self.serving(selected)]
         return np.bincount(busy, minlength=self.array_channels) > 0
 
     def antennas_switched_off(self, selected: Mask) -> int:
@@ -117,9 +117,9 @@ class Wiring:
             ]
         )
         switch = self.antenna_segment * self.array_channels + switch[self.antenna_channel]
-        return int(np.isin(switch, switch[self._serving(selected)], invert=True).sum())
+        return int(np.isin(switch, switch[self.serving(selected)], invert=True).sum())
 
-    def _serving(self, selected: Mask) -> Mask:
+    def serving(self, selected: Mask) -> Mask:
         """The antennas that serve some user on some subcarrier, ``[M]``."""
         return np.asarray(selected.reshape(-1, self.antennas, self.users).any(axis=(0, 2)))
 

@@ -130,7 +130,10 @@ def test_the_template_shows_the_true_defaults(load):
     plain = load(bench_template())
     assert uncommented != bench_template()
     assert load(uncommented).model_dump() == plain.model_dump()
-    assert plain.model_dump() == Bench.parse({"radio": plain.radio}).model_dump()
+    assert (
+        plain.model_dump()
+        == Bench.parse({"radio": plain.radio, "waveform": {"kind": "ofdm"}}).model_dump()
+    )
 
 
 VALUES = st.recursive(

@@ -20,6 +20,8 @@ _MAX_TIMING_DRIFT = 0.5
 _MAX_LEAK_TURNS = 0.01
 """A shifted frame has the carrier's leak among its subcarriers, which must stay cancelled."""
 _MAX_MOVES = 4
+_MAX_JUMP = 0.7
+_LOUD = 1e-3
 _TORN = 0.03
 """The share of a beacon's power by which one may stand out from its neighbour."""
 
@@ -65,6 +67,8 @@ class _Period:
     """The position of each beacon's middle, in the order heard."""
     drift: Ramp
     """Each beacon's phase and timing."""
+    jump: float
+    """The largest step in that timing, in samples."""
     responses: Complex
     """``[receiving, beacon, sending, F]``, with that drift turned out."""
     silence: Real
@@ -86,11 +90,12 @@ class _Period:
         known = grid.beacons_sent[order].reshape(-1, shape.subcarriers).conj() / FULL_SCALE**2
         heard = spectra.pick(positions.ravel(), known).reshape(len(samples), *positions.shape, -1)
         times = positions.mean(axis=1)
-        drift = _track(heard, times)
+        drift, jump_rad = _track(heard, times)
         heard *= drift.phasors(shape.subcarriers).T.conj().astype(np.complex64)[:, None]
         silent = _wrapped(shape.preamble_symbols + np.arange(SILENT_SYMBOLS), first, grid)
         silence = power(spectra.pick(silent, np.ones((1, shape.subcarriers), complex)))
-        return cls(grid, lock, spectra, first, times, drift, heard, silence.mean(-1, dtype=float))
+        jump, silence = jump_rad * shape.fft_size / (2 * np.pi), silence.mean(-1, dtype=float)
+        return cls(grid, lock, spectra, first, times, drift, jump, heard, silence)
 
     @property
     def noise(self) -> Real:
@@ -111,13 +116,15 @@ class _Period:
     def torn(self) -> bool:
         """Whether something else stands where a beacon belongs.
 
-        Noise and long echoes disturb all beacons alike. A tear makes one step stand out, or leaves
-        neighbours with nothing in common.
+        Noise and long echoes disturb all beacons alike. A tear makes one step stand out, leaves
+        neighbours with nothing in common, moves their timing, or puts symbols in the silence.
         """
         level, floor = float(power(self.responses).mean()), self.noise_in_response
-        steps = self.steps
-        worst = steps.max() - 2 * floor * (1 + 6 / math.sqrt(self.responses[:, 0].size))
-        return bool(worst > min(_TORN * level + 6 * (steps.min() - floor), 1.4 * level))
+        worst = self.steps.max() - 2 * floor * (1 + 6 / math.sqrt(self.responses[:, 0].size))
+        stands_out = worst > _TORN * level + 6 * (np.median(self.steps) - floor)
+        unrelated = worst > 1.4 * level
+        loud = self.noise.mean() > 3 * self.lock.noise and floor > _LOUD * level
+        return bool(stands_out or unrelated or loud or self.jump > _MAX_JUMP)
 
     def misplaced(self) -> bool:
         """Whether the beacons show an error that turning the symbols cannot undo."""
@@ -178,13 +185,14 @@ class _Period:
         return float(np.maximum(edges - chance * self.noise.mean(), 0).sum() / max(level, 1e-30))
 
 
-def _track(heard: Complex, times: Real) -> Ramp:
-    """The phase of each beacon, and a timing that runs straight through them all."""
+def _track(heard: Complex, times: Real) -> tuple[Ramp, float]:
+    """The phase of each beacon, a timing that runs straight through them, and its worst step."""
     anchor = heard[:, len(times) // 2, None]
     cross = (heard * anchor.conj()).sum(axis=(0, 2)).T.astype(complex)
-    slope_rad = _rate(times, fit_ramp(cross).slope_rad) * (times - times[len(times) // 2])
+    own_rad = fit_ramp(cross).slope_rad
+    slope_rad = _rate(times, own_rad) * (times - times[len(times) // 2])
     straight = cross * Ramp(np.zeros(len(times)), -slope_rad).phasors(len(cross))
-    return Ramp(np.unwrap(np.angle(straight.sum(axis=0))), slope_rad)
+    return Ramp(np.unwrap(np.angle(straight.sum(axis=0))), slope_rad), abs(np.diff(own_rad)).max()
 
 
 def _rate(times: Real, values: Real) -> float:

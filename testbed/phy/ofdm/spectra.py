@@ -28,6 +28,8 @@ class Lock:
     """Of the sender's oscillator. The frame's own shift comes on top."""
     clock: float
     """How much faster the sender's samples come."""
+    noise: float = math.inf
+    """The most that the preamble's repeats allow, in a sample."""
     tight: bool = False
     """The echoes fill the prefix, so that a sample earlier or later matters."""
 

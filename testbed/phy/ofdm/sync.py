@@ -44,16 +44,17 @@ def find_frame(
     if abs(match) <= _SIGNIFICANT * spread:
         return None
     fraction = np.angle(match) / (2 * np.pi * shape.fft_size) - grid.cyclic_shift
+    noise, level = _noise_and_level(samples, end, np.angle(match), shape)
     if offset is None:
         reach = math.ceil(2 * MAX_OFFSET * shape.fft_size) + 1
         offsets = fraction + np.arange(-reach, reach + 1) / shape.fft_size
     else:
         # Beacons gave the known offset far more closely, so it stands unless it has moved.
         turns = ((fraction - offset) * shape.fft_size + 0.5) % 1 - 0.5
-        moved = 2 * np.pi * abs(turns) > 4 * spread / abs(match) * _noise_share(samples, end, shape)
+        moved = 2 * np.pi * abs(turns) > 4 * spread / abs(match) * math.sqrt(noise / level + 1e-2)
         offsets = np.array([offset + moved * turns / shape.fft_size])
     start = end + SILENT_SYMBOLS * shape.symbol_samples + shape.prefix / 2
-    locks = [Lock(start, float(tried), tried / carrier_over_rate) for tried in offsets]
+    locks = [Lock(start, float(tried), tried / carrier_over_rate, noise) for tried in offsets]
     profiles = np.array([_delay_profile(samples, grid, lock) for lock in locks])
     best = profiles.max(axis=1).argmax()
     return _best_opening(locks[best], profiles[best], shape)
@@ -76,11 +77,13 @@ def _find_preamble(samples: Complex, grid: Grid) -> tuple[int, complex, float]:
     return first + repeats[0].size, complex(match), math.sqrt(len(_PAIRS) * size * levels @ levels)
 
 
-def _noise_share(samples: Complex, end: int, shape: Numerology) -> float:
-    """Noise over preamble, in amplitude, with a floor for the distortion that silence lacks."""
-    length = len(COVER) * shape.fft_size
-    loud, quiet = samples[:, end - length : end], samples[:, end + shape.fft_size : end + length]
-    return math.sqrt(quiet.var(axis=1).sum() / loud.var(axis=1).sum() + 1e-2)
+def _noise_and_level(
+    samples: Complex, end: int, turn_rad: float, shape: Numerology
+) -> tuple[float, float]:
+    """From the preamble's first three repeats, which have the same sign."""
+    first = end - len(COVER) * shape.fft_size + shape.fft_size // 2
+    early, late = np.split(samples[:, first : first + 2 * shape.fft_size], 2, axis=1)
+    return float(power(late - early * np.exp(1j * turn_rad)).mean() / 2), float(power(early).mean())
 
 
 def _delay_profile(samples: Complex, grid: Grid, lock: Lock) -> Real:
