@@ -78,7 +78,7 @@ def score(
         ladder=np.array([ladder_ul, ladder_dl]).sum(axis=-1).reshape(2, len(dl) + 1, -1).mean(-1),
         turnaround_s=turnaround_s,
         motion_db=aged_db,
-        own=own_work(weights, None if csi.h_fed_back is None else beams.w),
+        own=own_work(weights, None if csi.h_fed_back is None else sent.beams.w),
     )
 
 
