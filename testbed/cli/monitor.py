@@ -17,6 +17,10 @@ def command(
         float | None,
         typer.Option(metavar="SECONDS", help="Leave after this long. With --once or --json, 10."),
     ] = None,
+    variant: Annotated[
+        str | None,
+        typer.Option(metavar="LABEL", help="The variant to show in detail, such as 'hrnp N=6'."),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Watch a run live. Attach and leave (Ctrl-C) at any time: the run does not notice."""
@@ -25,6 +29,6 @@ def command(
     if as_json:
         print_json(monitor.one_snapshot(endpoint, timeout).to_json())
     elif once:
-        monitor.print_view(console(), monitor.one_snapshot(endpoint, timeout))
+        monitor.print_view(console(), monitor.one_snapshot(endpoint, timeout), variant)
     else:
-        monitor.follow(console(), endpoint, timeout)
+        monitor.follow(console(), endpoint, timeout, variant)

@@ -1,7 +1,7 @@
 """The monitor's view: the panels, laid out for whatever size the terminal has."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import zip_longest
 
@@ -10,10 +10,17 @@ from rich.text import Text
 
 from testbed.view import panels
 from testbed.view.feed import STALE_S, Feed
-from testbed.view.pen import Pen, fit
+from testbed.view.glyphs import Glyphs, fit
 from testbed.view.snapshot import KeptBlock, Run, Snapshot
 
 _LEAST_WIDTH = 72
+_OPTIONAL = ("variants", "band", "power", "faults")
+"""Panels that give up their heading too when they get no rows."""
+_FIRST_SERVED = (
+    {"variants": 2, "band": 2, "users": 4},
+    {"power": 3, "radios": 2, "faults": 2, "band": 3},
+    {"variants": 8, "users": 16, "radios": 4, "faults": 5, "power": 4},
+)
 _SOURCES = {"simulated": "SIMULATED radios", "emulated": "EMULATED boards", "hardware": "HARDWARE"}
 _STATE_COLORS = {"running": "green", "finished": "cyan", "stopped": "red", "stale": "red"}
 
@@ -24,10 +31,14 @@ class Dashboard:
 
     feed: Feed
     height: int | None = None
+    chosen: int = 0
+    """The place of the variant that is shown in detail."""
+    hint: str = ""
+    """How to choose another."""
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Text]:
         height = self.height or options.size.height - 1
-        lines = _lines(Pen.of(console), self.feed, max(options.max_width, _LEAST_WIDTH), height)
+        lines = _lines(Glyphs.of(console), self, max(options.max_width, _LEAST_WIDTH), height)
         for line in lines[:height]:
             if not console.is_terminal:
                 line.rstrip()
@@ -35,13 +46,13 @@ class Dashboard:
             yield line
 
 
-def describe_run(pen: Pen, snapshot: Snapshot, run: Run) -> Text:
+def describe_run(glyphs: Glyphs, snapshot: Snapshot, run: Run, chosen: int) -> Text:
     """Where the samples and the watts come from stands first, so that it is never cut off."""
-    others = f" (first of {run.variants})" if run.variants > 1 else ""
+    others = f" ({chosen + 1} of {run.variants})" if run.variants > 1 else ""
     return Text.assemble(
         (_SOURCES[run.origin], "bold" if run.origin == "hardware" else "bold yellow"),
         f", {snapshot.power_source} watts, M={run.antennas} K={run.users}, ",
-        (pen.words(run.label), "bold"),
+        (glyphs.words(run.label), "bold"),
         others,
     )
 
@@ -72,40 +83,48 @@ def describe_state(feed: Feed) -> str:
     return ""
 
 
-def _lines(pen: Pen, feed: Feed, width: int, height: int) -> list[Text]:
-    snapshot = feed.snapshot
-    lines = _head(pen, feed, width)
+def _lines(glyphs: Glyphs, view: Dashboard, width: int, height: int) -> list[Text]:
+    snapshot = view.feed.snapshot and view.feed.snapshot.showing(view.chosen)
+    lines = _head(glyphs, replace(view.feed, snapshot=snapshot), view.chosen, width)
     if snapshot is None or snapshot.run is None:
         return lines
+    variant = snapshot.variants[view.chosen] if snapshot.variants else None
+    lines.append(panels.link(glyphs, snapshot.run, variant, width))
     if snapshot.run.meter:
-        lines.append(Text(f"Meter: {pen.words(snapshot.run.meter)}"))
-    block, room = snapshot.block, height - len(lines) - 2
-    wanted = {
-        "users": 0,
-        "radios": len(snapshot.radios),
-        "faults": len(snapshot.faults),
-        "power": 0,
-    }
-    if block:
-        room -= 3 + len(panels.trends(pen, snapshot.trends, width))
-        wanted |= {"users": len(block.users), "power": max(len(block.power_terms_w), 3)}
-    rows = _share(room, wanted)
-    parts = []
-    if block:
-        parts.append(panels.users(pen, block, width, rows["users"]))
-        parts.append(_middle(pen, snapshot, block, width, rows["power"]))
-    parts.append(panels.radios(pen, snapshot.radios, width, rows["radios"]))
-    parts.append(panels.faults(pen, snapshot.faults, width, rows["faults"]))
-    spaced = room - sum(rows.values()) >= len(parts)
-    return lines + [line for part in parts for line in [Text()] * spaced + part]
+        lines.append(Text(f"Meter: {glyphs.words(snapshot.run.meter)}"))
+    if snapshot.counts.kept and not snapshot.block:
+        lines.append(Text("The feed has no room for this variant's details. Record the run."))
+    parts, spare = _panels(glyphs, view, snapshot, width, height - len(lines))
+    return lines + [line for part in parts for line in [Text()] * (spare >= len(parts)) + part]
 
 
-def _head(pen: Pen, feed: Feed, width: int) -> list[Text]:
+def _panels(
+    glyphs: Glyphs, view: Dashboard, snapshot: Snapshot, width: int, room: int
+) -> tuple[list[list[Text]], int]:
+    """The panels, and the rows that they leave."""
+    block, fixed = snapshot.block, 1
+    if block:
+        fixed += 2 + len(_means(glyphs, snapshot, width))
+    rows, parts = _share(room - fixed, _wanted(snapshot)), []
+    if count := rows["variants"]:
+        parts.append(
+            panels.variants(glyphs, snapshot.variants, view.chosen, view.hint, width, count)
+        )
+    if block:
+        parts.append(panels.users(glyphs, block, width, rows["users"]))
+        parts.append(_middle(glyphs, snapshot, block, width, rows))
+    parts.append(panels.radios(glyphs, snapshot.radios, width, rows["radios"]))
+    if rows["faults"]:
+        parts.append(panels.faults(glyphs, snapshot.faults, width, rows["faults"]))
+    return parts, room - sum(map(len, parts))
+
+
+def _head(glyphs: Glyphs, feed: Feed, chosen: int, width: int) -> list[Text]:
     snapshot, color = feed.snapshot, _STATE_COLORS.get(feed.state, "yellow")
     badge = Text.assemble(" ", (f" {feed.state.upper()} ", f"bold reverse {color}"))
     title, progress, done = Text("xlmimo", "bold"), "", 0.0
     if snapshot and snapshot.run:
-        title = describe_run(pen, snapshot, snapshot.run)
+        title = describe_run(glyphs, snapshot, snapshot.run, chosen)
         progress = f" {describe_counts(snapshot, snapshot.run)}"
         done = snapshot.counts.done / max(snapshot.run.blocks, 1)
     if snapshot:
@@ -117,32 +136,59 @@ def _head(pen: Pen, feed: Feed, width: int) -> list[Text]:
     notices = filter(None, (describe_state(feed), feed.problem))
     return [
         fit(title, width - badge.cell_len) + badge,
-        pen.bar(done, width - len(progress), color).append(progress),
-        *(Text(pen.words(notice), f"bold {color}") for notice in notices),
+        glyphs.bar(done, width - len(progress), color).append(progress),
+        *(Text(glyphs.words(notice), f"bold {color}") for notice in notices),
     ]
+
+
+def _wanted(snapshot: Snapshot) -> dict[str, int]:
+    """The rows that would show everything, without the headings."""
+    block, compared = snapshot.block, len(snapshot.variants) > 1 and snapshot.counts.kept
+    return {
+        "variants": len(snapshot.variants) if compared else 0,
+        "users": len(block.users) if block else 0,
+        "band": 3 if block and block.band else 0,
+        "power": len(block.power_terms_w) if block else 0,
+        "radios": len(snapshot.radios),
+        "faults": len(snapshot.faults),
+    }
 
 
 def _share(room: int, wanted: dict[str, int]) -> dict[str, int]:
     """Rows for each panel: the least that it needs, then one more in turn while there is room."""
-    rows = {name: min(most, 3 if name == "power" else 1) for name, most in wanted.items()}
-    for limits in ({"users": 4, "radios": 2, "faults": 2}, wanted | {"faults": 5}, wanted):
+    rows = {name: min(n, int(name in ("users", "radios", "faults"))) for name, n in wanted.items()}
+    for limits in (*_FIRST_SERVED, wanted):
         for _ in range(room):
             for name, limit in limits.items():
-                if rows[name] < min(limit, wanted[name]) and sum(rows.values()) < room:
-                    rows[name] += 1
+                more = rows | {name: rows[name] + 1}
+                taken = sum(more.values()) + sum(more[panel] > 0 for panel in _OPTIONAL)
+                if more[name] <= min(limit, wanted[name]) and taken <= room:
+                    rows = more
     return rows
 
 
-def _middle(pen: Pen, snapshot: Snapshot, block: KeptBlock, width: int, rows: int) -> list[Text]:
-    """Trends over power, beside one constellation or both."""
+def _means(glyphs: Glyphs, snapshot: Snapshot, width: int) -> list[Text]:
+    """Where variants are compared, the outage stands there."""
+    compared = len(snapshot.variants) > 1
+    trends = {k: trend for k, trend in snapshot.trends.items() if not (compared and k == "outage")}
+    return panels.trends(glyphs, trends, width)
+
+
+def _middle(
+    glyphs: Glyphs, snapshot: Snapshot, block: KeptBlock, width: int, rows: dict[str, int]
+) -> list[Text]:
+    """Trends, the band and power, beside one constellation or both."""
     plots = {"Uplink": block.constellation_ul, "Downlink": block.constellation_dl}
     plots = dict(list(plots.items())[: 1 if width < 100 else 2])
     plot_width = 19 if width < 120 else 27
     left_width = width - len(plots) * (plot_width + 2)
-    left = panels.trends(pen, snapshot.trends, left_width)
-    height = len(left) + rows
-    left += panels.power(pen, block.power_terms_w, left_width, rows)
-    right = [panels.constellation(pen, *plot, plot_width, height) for plot in plots.items()]
+    left = _means(glyphs, snapshot, left_width)
+    if block.band and snapshot.run and rows["band"]:
+        left += panels.band(glyphs, block.band, snapshot.run.subcarriers, left_width, rows["band"])
+    if rows["power"]:
+        left += panels.power(glyphs, block.power_terms_w, left_width, rows["power"])
+    height = max(len(left) - 1, 2)
+    right = [panels.constellation(glyphs, *plot, plot_width, height) for plot in plots.items()]
     return [
         Text("  ").join([fit(first or Text(), left_width), *filter(None, others)])
         for first, *others in zip_longest(left, *right)

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from rich.console import Console
 from rich.live import Live
@@ -11,11 +12,28 @@ from rich.live import Live
 from testbed.errors import BenchError, InputError
 from testbed.view.dashboard import Dashboard, describe_counts, describe_run, describe_state
 from testbed.view.feed import Feed, Subscriber
-from testbed.view.panels import describe
-from testbed.view.pen import Pen, number
+from testbed.view.glyphs import Glyphs, number
+from testbed.view.keyboard import key_presses
+from testbed.view.panels import describe, variants
 from testbed.view.snapshot import Run, Snapshot
+from testbed.view.variants import find
 
 ONE_SNAPSHOT_TIMEOUT_S = 10.0
+_NEXT, _PREVIOUS = "n", "p"
+
+
+@dataclass
+class _Choice:
+    """The variant to show in detail: the one named, or the first, and the key presses since."""
+
+    named: str | None
+    steps: int = 0
+
+    def place(self, snapshot: Snapshot | None) -> int:
+        if snapshot is None or snapshot.run is None:
+            return 0
+        labels = [variant.label for variant in snapshot.variants] or [snapshot.run.label]
+        return ((0 if self.named is None else find(labels, self.named)) + self.steps) % len(labels)
 
 
 def one_snapshot(endpoint: str, timeout_s: float | None) -> Snapshot:
@@ -26,17 +44,20 @@ def one_snapshot(endpoint: str, timeout_s: float | None) -> Snapshot:
     return _heard(feed)
 
 
-def print_view(console: Console, snapshot: Snapshot) -> None:
+def print_view(console: Console, snapshot: Snapshot, variant: str | None = None) -> None:
     """A file or a pipe has room for every user and radio."""
-    console.print(Dashboard(Feed(snapshot), None if console.is_terminal else 1000))
+    height = None if console.is_terminal else 2000
+    console.print(Dashboard(Feed(snapshot), height, _Choice(variant).place(snapshot)))
 
 
-def follow(console: Console, endpoint: str, timeout_s: float | None) -> None:
+def follow(
+    console: Console, endpoint: str, timeout_s: float | None, variant: str | None = None
+) -> None:
     """Show the feed until Ctrl-C or the timeout. In a pipe, the end of the run ends it too."""
     feeds = _feeds(endpoint, math.inf if timeout_s is None else timeout_s)
     with suppress(KeyboardInterrupt):
         on_screen = console.is_terminal and not console.is_dumb_terminal
-        _heard((_on_screen if on_screen else _in_lines)(console, feeds))
+        _heard((_on_screen if on_screen else _in_lines)(console, feeds, _Choice(variant)))
 
 
 def _feeds(endpoint: str, timeout_s: float) -> Iterator[Feed]:
@@ -59,41 +80,50 @@ def _heard(feed: Feed) -> Snapshot:
     return feed.snapshot
 
 
-def _on_screen(console: Console, feeds: Iterator[Feed]) -> Feed:
+def _on_screen(console: Console, feeds: Iterator[Feed], choice: _Choice) -> Feed:
     """The last view stays in the terminal afterwards."""
-    feed = next(feeds)
+    feed, last = next(feeds), None
     try:
-        with Live(console=console, screen=True, auto_refresh=False) as live:
+        with key_presses() as typed, Live(console=console, screen=True, auto_refresh=False) as live:
+            hint = f", keys {_NEXT} and {_PREVIOUS} choose" if typed else ""
             for feed in feeds:
-                live.update(Dashboard(feed, console.height), refresh=True)
+                keys = typed() if typed else ""
+                choice.steps += keys.count(_NEXT) - keys.count(_PREVIOUS)
+                last = Dashboard(feed, chosen=choice.place(feed.snapshot))
+                live.update(replace(last, height=console.height, hint=hint), refresh=True)
     finally:
-        if feed.snapshot:
-            console.print(Dashboard(feed))
+        if last and last.feed.snapshot:
+            console.print(last)
     return feed
 
 
-def _in_lines(console: Console, feeds: Iterator[Feed]) -> Feed:
+def _in_lines(console: Console, feeds: Iterator[Feed], choice: _Choice) -> Feed:
     """Print each piece of news once."""
-    pen, told = Pen.of(console), set[object]()
+    glyphs, told = Glyphs.of(console), set[object]()
     for feed in feeds:
-        news = dict(_news(pen, feed))
+        news = dict(_news(glyphs, feed, choice.place(feed.snapshot)))
         for key, line in news.items():
             if key not in told:
-                console.out(pen.words(line))
+                console.out(glyphs.words(line))
         told = set(news)
         if feed.snapshot and feed.snapshot.ended:
             break
     return feed
 
 
-def _news(pen: Pen, feed: Feed) -> Iterator[tuple[object, str]]:
+def _news(glyphs: Glyphs, feed: Feed, chosen: int) -> Iterator[tuple[object, str]]:
     """Lines, each with a key that changes when the line is worth printing again."""
-    snapshot = feed.snapshot
+    snapshot = feed.snapshot and feed.snapshot.showing(chosen)
     if snapshot and (run := snapshot.run):
-        yield (run, snapshot.power_source), describe_run(pen, snapshot, run).plain
-        yield from ((fault, describe(pen, fault)) for fault in snapshot.faults)
+        yield (run, snapshot.power_source), describe_run(glyphs, snapshot, run, chosen).plain
+        yield from ((fault, describe(glyphs, fault)) for fault in snapshot.faults)
         if snapshot.counts.done:
             yield snapshot.counts, _progress(snapshot, run)
+        if snapshot.ended and len(snapshot.variants) > 1:
+            rows = len(snapshot.variants)
+            yield from enumerate(
+                r.plain for r in variants(glyphs, snapshot.variants, chosen, "", 80, rows)
+            )
     if state := describe_state(feed):
         yield (feed.state, "notice"), state
     if feed.state == "finished":
@@ -110,6 +140,7 @@ def _progress(snapshot: Snapshot, run: Run) -> str:
             ("se_dl", "and", 1.0, "down,"),
             ("ee_bit_per_j", "EE", 1e6, "Mbit/J on modeled watts"),
             ("metered_ee_bit_per_j", "and", 1e6, "on metered"),
+            ("outage", "with", 0.01, "% outage"),
         )
         if (trend := snapshot.trends.get(name))
     ]

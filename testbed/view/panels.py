@@ -7,21 +7,56 @@ import numpy as np
 from rich.text import Text
 
 from testbed.view import cells
-from testbed.view.pen import Pen, fit, number
-from testbed.view.snapshot import Fault, KeptBlock, RadioState, Trend, User
+from testbed.view.captions import NOTHING_DB
+from testbed.view.glyphs import Glyphs, fit, number
+from testbed.view.snapshot import Band, Fault, KeptBlock, RadioState, Run, Trend, User, Variant
 
 _TRENDS = {
     "se_ul": ("SE up, bit/s/Hz", 1.0),
     "se_dl": ("SE down", 1.0),
     "ee_bit_per_j": ("EE, Mbit/J", 1e6),
+    "outage": ("Outage, %", 0.01),
     "metered_power_w": ("Metered power, W", 1.0),
     "metered_ee_bit_per_j": ("Metered EE", 1e6),
 }
 _SINR_HEADINGS = "  UL meas/model  DL meas/model"
+_VARIANT_HEADINGS = "EE, Mbit/J  outage %  weakest SE"
 _RADIO_HEADINGS = "peak dBFS  clip  offset Hz  RX/TX dB  cal. age s  temp C"
 
 
-def users(pen: Pen, block: KeptBlock, width: int, rows: int) -> list[Text]:
+def link(glyphs: Glyphs, run: Run, variant: Variant | None, width: int) -> Text:
+    """How the blocks are sent, and what the room's motion costs."""
+    line = f"{'OFDM' if run.waveform == 'ofdm' else 'One carrier'}, CSI by {run.downlink_csi}"
+    if variant and variant.motion_db is not None:
+        motion = f"{variant.motion_db:.0f} dB" if variant.motion_db > NOTHING_DB else "unseen"
+        line += (
+            f". Turnaround {number(variant.turnaround_s, 0, 0, 1e-3)} ms, motion {motion}, "
+            f"ageing {number(variant.ageing, 0, 2)}"
+        )
+        line += " bit/s/Hz" * (len(line) + 9 <= width)
+    return Text(glyphs.words(line))
+
+
+def variants(
+    glyphs: Glyphs, every: Sequence[Variant], chosen: int, hint: str, width: int, rows: int
+) -> list[Text]:
+    """In order of EE. If not all fit, the chosen one and the best are shown."""
+    ranked = sorted(range(len(every)), key=lambda i: -(every[i].ee_bit_per_j or 0.0))
+    shown = sorted(ranked, key=lambda i: i != chosen)[:rows]
+    title = f" {rows} of {len(every)}" if rows < len(every) else ""
+    lines = [glyphs.rule(width, _title("Variants"), title, hint, right=_VARIANT_HEADINGS)]
+    for i in sorted(shown, key=ranked.index):
+        variant, marked = every[i], i == chosen
+        name = Text(f"{'>' if marked else ' '} {glyphs.words(variant.label)}", "bold" * marked)
+        figures = (
+            f"{number(variant.ee_bit_per_j, 9, 2, 1e6)} +-{number(variant.ee_ci95, 5, 2, 1e6)}"
+            f"{number(variant.outage, 10, 1, 0.01)}{number(variant.se_weakest, 12, 2)}"
+        )
+        lines.append(fit(name, width - len(figures)).append(figures))
+    return lines
+
+
+def users(glyphs: Glyphs, block: KeptBlock, width: int, rows: int) -> list[Text]:
     """A strip and four SINRs for each user. If not all fit, the weakest are shown."""
     everyone = range(len(block.users))
     shown = sorted(sorted(everyone, key=lambda k: _lowest_sinr_db(block.users[k]))[:rows])
@@ -32,67 +67,86 @@ def users(pen: Pen, block: KeptBlock, width: int, rows: int) -> list[Text]:
         user = block.users[k]
         strip, size = cells.shrink(np.frombuffer(user.strip.encode(), np.uint8) - ord("0"), room)
         states |= set(strip.tolist())
-        line = Text(f"{k + 1:>{margin - 1}} ") + pen.strip(strip.tolist(), room // len(strip))
+        line = Text(f"{k + 1:>{margin - 1}} ") + glyphs.strip(strip.tolist(), room // len(strip))
         lines.append(fit(line, margin + room) + _sinrs(user))
     size *= block.antennas_per_cell
     key = Text()
     for state in sorted(states, reverse=True):
-        key += pen.strip([state]).append(f" {cells.NAMES[state]}  ", "dim")
+        key += glyphs.strip([state]).append(f" {cells.NAMES[state]}  ", "dim")
     title = (
         f"block {block.index}, {block.n_active} antennas on"
         + (f", {size} a cell" if size > 1 else "")
         + (f", weakest {len(shown)} of {len(everyone)} users" if len(shown) < len(everyone) else "")
     )
     return [
-        pen.rule(width, _title("Array"), f" {title}", right="SINR, dB"),
+        glyphs.rule(width, _title("Array"), f" {title}", right="SINR, dB"),
         fit(key, width - len(_SINR_HEADINGS)).append(_SINR_HEADINGS, "dim"),
         *lines,
     ]
 
 
-def trends(pen: Pen, known: dict[str, Trend], width: int) -> list[Text]:
+def trends(glyphs: Glyphs, known: dict[str, Trend], width: int) -> list[Text]:
     """Recent measured values, then the means of the run."""
     headings = "measured modeled    ref."
-    lines = [pen.rule(width, _title("Trends"), " and means", right=headings)]
+    lines = [glyphs.rule(width, _title("Trends"), " and means", right=headings)]
     for name, (label, scale) in _TRENDS.items():
         if trend := known.get(name):
             measured, *others = (
                 number(mean, 8, 2, scale)
                 for mean in (trend.measured, trend.modeled, trend.reference)
             )
-            spark = pen.sparkline(trend.recent, width - 17 - len(headings))
+            spark = glyphs.sparkline(trend.recent, width - 17 - len(headings))
             lines.append(
                 Text.assemble(label.ljust(17), (spark, "cyan"), (measured, "bold"), *others)
             )
     return lines
 
 
-def power(pen: Pen, terms_w: dict[str, float], width: int, rows: int) -> list[Text]:
-    """The terms from largest to smallest, in as many columns as it takes."""
-    terms = sorted(terms_w.items(), key=lambda term: -term[1])
+def band(glyphs: Glyphs, across: Band, subcarriers: int, width: int, rows: int) -> list[Text]:
+    """Each line is scaled to its own range, which stands beside it."""
+    title = f" {subcarriers} subcarriers over {across.span_hz / 1e6:.1f} MHz"
+    lines = [glyphs.rule(width, _title("Band"), title, right="range, dB")]
+    spectra = {
+        "Channel, 1st pair": across.channel_db,
+        "Mean SINR up": across.sinr_ul_db,
+        "Mean SINR down": across.sinr_dl_db,
+    }
+    for label, db in list(spectra.items())[:rows]:
+        reach = f"{min(db):z.0f} to {max(db):z.0f}".rjust(10)
+        lines.append(
+            Text.assemble(label.ljust(18), (glyphs.profile(db, width - 28), "cyan"), reach)
+        )
+    return lines
+
+
+def power(glyphs: Glyphs, terms_w: dict[str, float], width: int, rows: int) -> list[Text]:
+    """The terms from largest to smallest, in as many columns as it takes and as fit."""
+    terms, most = sorted(terms_w.items(), key=lambda term: -term[1]), rows * ((width + 2) // 18)
+    if len(terms) > most:
+        terms[most - 1 :] = [("the rest", sum(watts for _, watts in terms[most - 1 :]))]
     columns = math.ceil(len(terms) / rows) or 1
     rows, each = math.ceil(len(terms) / columns), (width + 2) // columns
     total_w, bar_width = sum(terms_w.values()), each - 19 if each > 23 else 0
     entries = [
-        Text(f"{pen.words(term):11}{number(watts, 5, 2 if watts < 100 else 0)} ")
-        + pen.bar(watts / (total_w or 1), bar_width, "magenta")
+        Text(f"{glyphs.words(term):11}{number(watts, 5, 2 if watts < 100 else 0)} ")
+        + glyphs.bar(watts / (total_w or 1), bar_width, "magenta")
         for term, watts in terms
     ]
     return [
-        pen.rule(width, _title("Power"), f" by term, {total_w:.2f} W modeled"),
+        glyphs.rule(width, _title("Power"), f" by term, {total_w:.2f} W modeled"),
         *(Text().join(fit(entry, each) for entry in entries[row::rows]) for row in range(rows)),
     ]
 
 
 def constellation(
-    pen: Pen, title: str, points: Sequence[tuple[float, float]], width: int, rows: int
+    glyphs: Glyphs, title: str, points: Sequence[tuple[float, float]], width: int, rows: int
 ) -> list[Text]:
     """As square as characters allow, with an odd number of rows so that one is the I axis."""
     height = (min(rows, width // 2) - 1) | 1
-    return [pen.rule(width, _title(title), " I/Q"), *pen.scatter(points, width, height)]
+    return [glyphs.rule(width, _title(title), " I/Q"), *glyphs.scatter(points, width, height)]
 
 
-def radios(pen: Pen, states: Sequence[RadioState], width: int, rows: int) -> list[Text]:
+def radios(glyphs: Glyphs, states: Sequence[RadioState], width: int, rows: int) -> list[Text]:
     """If not all fit, those nearest to clipping are shown."""
     shown, title = states, ""
     if len(states) > rows:
@@ -100,16 +154,16 @@ def radios(pen: Pen, states: Sequence[RadioState], width: int, rows: int) -> lis
         title = f" loudest {rows} of {len(states)}"
     meter = min((width - 80) // 2, 24)
     room = width - len(_RADIO_HEADINGS) - meter
-    lines = [pen.rule(width, _title("Radios"), title, right=_RADIO_HEADINGS)]
+    lines = [glyphs.rule(width, _title("Radios"), title, right=_RADIO_HEADINGS)]
     for radio in shown:
-        name = Text.assemble(pen.words(radio.name), (f" {pen.words(radio.board)}", "dim"))
+        name = Text.assemble(glyphs.words(radio.name), (f" {glyphs.words(radio.board)}", "dim"))
         level = 0.0 if radio.peak_dbfs is None else 1 + radio.peak_dbfs / 60
         clip = {None: ("-", ""), False: ("no", "green"), True: ("CLIP", "bold red")}[radio.clipped]
         gains = f"{number(radio.rx_gain_db, digits=0)}/{number(radio.tx_gain_db, digits=0)}"
         lines.append(
             Text.assemble(
                 fit(name, room),
-                pen.bar(level, meter, "red" if radio.clipped else "green"),
+                glyphs.bar(level, meter, "red" if radio.clipped else "green"),
                 number(radio.peak_dbfs, 9),
                 (clip[0].rjust(6), clip[1]),
                 number(radio.offset_hz, 11, 0),
@@ -121,16 +175,22 @@ def radios(pen: Pen, states: Sequence[RadioState], width: int, rows: int) -> lis
     return lines
 
 
-def faults(pen: Pen, latest: Sequence[Fault], width: int, rows: int) -> list[Text]:
+def faults(glyphs: Glyphs, latest: Sequence[Fault], width: int, rows: int) -> list[Text]:
     """The newest first."""
-    lines = [Text(describe(pen, fault), "yellow") for fault in latest[::-1][:rows]]
-    return [pen.rule(width, _title("Flagged and lost"), "" if latest else " none"), *lines]
+    lines = [Text(describe(glyphs, fault), "yellow") for fault in latest[::-1][:rows]]
+    return [
+        glyphs.rule(
+            width,
+            _title("Flagged and lost"),
+        ),
+        *lines,
+    ]
 
 
-def describe(pen: Pen, fault: Fault) -> str:
+def describe(glyphs: Glyphs, fault: Fault) -> str:
     named = fault.detail.lower().startswith(fault.reason)
     why = fault.detail if named else f"{fault.reason.capitalize()}: {fault.detail}"
-    return pen.words(f"Block {fault.index} {fault.status}. {why}")
+    return glyphs.words(f"Block {fault.index} {fault.status}. {why}")
 
 
 def _title(words: str) -> Text:

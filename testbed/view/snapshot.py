@@ -1,15 +1,16 @@
 """The telemetry message: all that the monitor shows. docs/monitor.md describes the format."""
 
-from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
-from testbed.limits import MAX_RADIOS, MAX_TELEMETRY_BYTES, MAX_USERS
+from testbed.limits import MAX_RADIOS, MAX_TELEMETRY_BYTES, MAX_USERS, MAX_VARIANTS
 from testbed.radio.protocol import Origin
 
 FORMAT, VERSION = "xlmimo-telemetry", 1
 MAX_CELLS, MAX_POINTS, MAX_TREND, MAX_FAULTS, MAX_WORDS = 1024, 256, 240, 16, 300
+MAX_BAND = 128
 
 # The bounds hold on receipt, so that whatever is accepted can be drawn.
 Number = Annotated[float, Field(ge=-1e30, le=1e30)]
@@ -17,6 +18,7 @@ Seconds = Annotated[float, Field(ge=0, le=1e10)]
 Count = Annotated[int, Field(ge=0, le=10**12)]
 Words = Annotated[str, Field(max_length=MAX_WORDS)]
 Points = Annotated[tuple[tuple[Number, Number], ...], Field(max_length=MAX_POINTS)]
+Spectrum = Annotated[tuple[Number, ...], Field(min_length=1, max_length=MAX_BAND)]
 State = Literal["starting", "running", "finished", "stopped"]
 
 
@@ -29,11 +31,14 @@ class Run:
     antennas: Count
     users: Count
     label: Words
-    """Of the first variant, which is the one shown."""
+    """Of the first variant."""
     variants: Count
     blocks: Count
     started_s: Seconds
     meter: Words | None
+    waveform: Words = "single-carrier"
+    subcarriers: Count = 1
+    downlink_csi: Words = "reciprocity"
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,18 @@ class User:
 
 
 @dataclass(frozen=True)
+class Band:
+    """One OFDM block across frequency, lowest subcarrier first."""
+
+    span_hz: Number
+    channel_db: Spectrum
+    """From the first user port to the first array port, over the mean of all port pairs."""
+    sinr_ul_db: Spectrum
+    sinr_dl_db: Spectrum
+    """Measured, and averaged in dB over the users."""
+
+
+@dataclass(frozen=True)
 class KeptBlock:
     index: Count
     antennas_per_cell: Count
@@ -67,6 +84,7 @@ class KeptBlock:
     """Always modeled."""
     constellation_ul: Points
     constellation_dl: Points
+    band: Band | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +95,26 @@ class Trend:
     measured: Number | None
     modeled: Number | None = None
     reference: Number | None = None
+
+
+Trends = Annotated[dict[Words, Trend], Field(max_length=32)]
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One variant's measured means so far, on modeled watts."""
+
+    label: Words
+    ee_bit_per_j: Number | None = None
+    ee_ci95: Number | None = None
+    outage: Number | None = None
+    se_weakest: Number | None = None
+    turnaround_s: Number | None = None
+    motion_db: Number | None = None
+    ageing: Number | None = None
+    block: KeptBlock | None = None
+    trends: Trends = field(default_factory=dict)
+    """These two are the snapshot's own for the first variant, and left out when room runs out."""
 
 
 @dataclass(frozen=True)
@@ -119,14 +157,23 @@ class Snapshot:
     power_source: Literal["modeled", "metered"] = "modeled"
     block: KeptBlock | None = None
     """The latest that was kept."""
-    trends: Annotated[dict[Words, Trend], Field(max_length=32)] = field(default_factory=dict)
+    trends: Trends = field(default_factory=dict)
     radios: Annotated[tuple[RadioState, ...], Field(max_length=MAX_RADIOS)] = ()
     faults: Annotated[tuple[Fault, ...], Field(max_length=MAX_FAULTS)] = ()
     """The latest few, oldest first."""
+    variants: Annotated[tuple[Variant, ...], Field(max_length=MAX_VARIANTS)] = ()
 
     @property
     def ended(self) -> bool:
         return self.state in ("finished", "stopped")
+
+    def showing(self, place: int) -> Self:
+        """With another of the `variants` where the first one's label, block and trends are."""
+        if not (place and self.run):
+            return self
+        variant = self.variants[place]
+        run = replace(self.run, label=variant.label)
+        return replace(self, run=run, block=variant.block, trends=variant.trends)
 
     def to_json(self) -> dict[str, Any]:
         document: dict[str, Any] = _SNAPSHOT.dump_python(self, mode="json")

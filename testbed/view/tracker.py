@@ -9,34 +9,37 @@ from typing import Any
 
 import numpy as np
 
-from testbed.arrays import Channel, to_db
-from testbed.mimo.metrics import Metrics
+from testbed.arrays import Channel, Real, power, to_db
+from testbed.limits import MAX_TELEMETRY_BYTES
 from testbed.mimo.power import energy_efficiency
 from testbed.names import printable
-from testbed.trial.results import Block, BlockResult, Errors, Header, Health, MeterInfo
-from testbed.trial.summary import Summary
+from testbed.trial.plan import BlockPlan
+from testbed.trial.results import Block, BlockResult, Errors, Header, Health, MeterInfo, Outcome
+from testbed.trial.summary import KINDS, Summary, VariantSummary
+from testbed.trial.tally import Tally
 from testbed.view import snapshot as wire
 from testbed.view.cells import antenna_states, shrink
 
+_DETAIL_BYTES, _USER_BYTES = 40_000, 200
+"""What a variant's block and trends take at most, besides the users' strips."""
+
 
 class Tracker:
-    """An `Observer` whose `snapshot` may be taken from any thread."""
+    """An `Observer` whose `snapshot` may be taken from any thread, which then does the work."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
+        self._lock, self._working = threading.Lock(), threading.Lock()
         self._base = wire.Snapshot("starting")
         self._started_s = self._active_s = time.monotonic()
-        self._header: Header | None = None
+        self._means: _Means | None = None
         self._statuses: Counter[str] = Counter()
-        self._series = {name: _Series() for name in ("measured", "modeled", "metered")}
         self._faults: deque[wire.Fault] = deque(maxlen=wire.MAX_FAULTS)
         self._health: dict[str, Health] = {}
-        self._undrawn: tuple[BlockResult, Channel] | None = None
-        self._drawn: wire.KeptBlock | None = None
+        self._new: list[tuple[BlockResult, BlockPlan]] = []
 
     def start(self, header: Header) -> None:
         with self._lock:
-            self._header, self._base = header, wire.Snapshot("running", run=_run(header))
+            self._means, self._base = _Means(header), wire.Snapshot("running", run=_run(header))
             self._started_s = self._active_s = time.monotonic()
 
     def block(self, block: Block) -> None:
@@ -44,15 +47,11 @@ class Tracker:
         with self._lock:
             self._active_s, self._health = time.monotonic(), result.health
             self._statuses[result.status] += 1
-            if result.status != "kept":
+            if result.status == "kept":
+                self._new.append((result, block.plan))
+            else:
                 reason, detail = str(result.reason), _words(result.detail)
                 self._faults.append(wire.Fault(result.index, result.status, reason, detail))
-                return
-            outcome, self._undrawn = result.outcomes[0], (result, block.plan.overlay)
-            self._series["measured"].add(outcome.measured, float(outcome.measured.power_w))
-            self._series["modeled"].add(outcome.modeled, float(outcome.modeled.power_w))
-            if result.metered_w is not None:
-                self._series["metered"].add(outcome.measured, result.metered_w)
 
     def finish(self, summary: Summary) -> None:
         self.end(summary.stopped)
@@ -65,45 +64,67 @@ class Tracker:
                 self._base = replace(self._base, state=state, stopped=stopped and _words(stopped))
 
     def snapshot(self) -> wire.Snapshot:
-        with self._lock:
-            now_s, header, undrawn = time.monotonic(), self._header, self._undrawn
-            self._undrawn = None
-            snapshot = replace(
-                self._base,
-                elapsed_s=now_s - self._started_s,
-                idle_s=now_s - self._active_s,
-                counts=wire.Counts(**self._statuses),
-                power_source="metered" if self._series["metered"].count else "modeled",
-                trends=_trends(header, **self._series) if header else {},
-                radios=_radios(header, self._health) if header else (),
-                faults=tuple(self._faults),
+        with self._working:
+            with self._lock:
+                now_s, means, new, self._new = time.monotonic(), self._means, self._new, []
+                snapshot = replace(
+                    self._base,
+                    elapsed_s=now_s - self._started_s,
+                    idle_s=now_s - self._active_s,
+                    counts=wire.Counts(**self._statuses),
+                    radios=_radios(means.header, self._health) if means else (),
+                    faults=tuple(self._faults),
+                )
+            if means is None:
+                return snapshot
+            means.add(new)
+            first, *others = means.variants
+            return replace(
+                snapshot,
+                power_source="metered" if "metered_power_w" in first.trends else "modeled",
+                block=first.block,
+                trends=first.trends,
+                variants=(replace(first, block=None, trends={}), *others),
             )
-        if undrawn:  # Its cost grows with M·K, so the run must not wait on it.
-            self._drawn = _kept_block(*undrawn)
-        return replace(snapshot, block=self._drawn)
 
 
-class _Series:
-    """Uplink SE, downlink SE and watts: the latest blocks', and the sums over all."""
+class _Means:
+    """The run's own `Tally`, so that the monitor's means are the summary's."""
 
-    def __init__(self) -> None:
-        self.count, self._sums = 0, np.zeros(3)
-        self._recent: deque[tuple[float, float, float]] = deque(maxlen=wire.MAX_TREND)
+    def __init__(self, header: Header) -> None:
+        self.header, self._tally = header, Tally(header)
+        scenario = header.bench.scenario
+        each = _DETAIL_BYTES + scenario.users * (
+            min(scenario.antennas, wire.MAX_CELLS) + _USER_BYTES
+        )
+        self._detailed = min(len(header.references), max(MAX_TELEMETRY_BYTES // 2 // each, 1))
+        self._recent: deque[Real] = deque(maxlen=wire.MAX_TREND)
+        """Each ``[detailed, 4]``: uplink and downlink SE, and modeled and metered watts."""
+        self.variants = self._described([None] * self._detailed)
 
-    def add(self, metrics: Metrics, power_w: float) -> None:
-        self._recent.append((float(metrics.se_ul), float(metrics.se_dl), power_w))
-        self._sums += self._recent[-1]
-        self.count += 1
+    def add(self, kept: list[tuple[BlockResult, BlockPlan]]) -> None:
+        for result, plan in kept:
+            self._tally.add(result, plan.calibration)
+            shown = (outcome.measured for outcome in result.outcomes[: self._detailed])
+            rows = [(m.se_ul, m.se_dl, m.power_w, result.metered_w) for m in shown]
+            self._recent.append(np.array(rows, float))
+        if kept:
+            result, plan = kept[-1]
+            outcomes = result.outcomes[: self._detailed]
+            self.variants = self._described(
+                [_kept_block(self.header, result, outcome, plan.overlay) for outcome in outcomes]
+            )
 
-    def trends(self, bandwidth_hz: float) -> dict[str, wire.Trend]:
-        se_ul, se_dl, power_w = np.array([self._sums / (self.count or np.nan), *self._recent]).T
-        with np.errstate(all="ignore"):  # A meter may read zero.
-            ee = energy_efficiency(bandwidth_hz, se_ul + se_dl, power_w)
-        columns = {"se_ul": se_ul, "se_dl": se_dl, "power_w": power_w, "ee_bit_per_j": ee}
-        return {
-            name: wire.Trend(tuple(map(_finite, column[1:].tolist())), _finite(column[0]))
-            for name, column in columns.items()
-        }
+    def _described(self, blocks: list[wire.KeptBlock | None]) -> list[wire.Variant]:
+        means, recent = (
+            self._tally.summary().variants,
+            np.reshape(self._recent, (-1, len(blocks), 4)),
+        )
+        variants = list(map(_variant, means))
+        for i, block in enumerate(blocks):
+            trends = _trends(self.header, means[i], recent[:, i])
+            variants[i] = replace(variants[i], block=block, trends=trends)
+        return variants
 
 
 def _meter(meter: MeterInfo) -> str:
@@ -122,21 +143,48 @@ def _run(header: Header) -> wire.Run:
         blocks=header.blocks,
         started_s=header.started_s,
         meter=None if meter is None else _words(_meter(meter)),
+        waveform=bench.waveform.kind,
+        subcarriers=len(header.frequencies_hz),
+        downlink_csi=bench.calibration.downlink_csi,
     )
 
 
-def _trends(
-    header: Header, measured: _Series, modeled: _Series, metered: _Series
-) -> dict[str, wire.Trend]:
-    bandwidth_hz, reference = header.bench.scenario.bandwidth_hz, header.references[0]
-    model = modeled.trends(bandwidth_hz)
+def _variant(means: VariantSummary) -> wire.Variant:
+    measured = means.on_modeled_watts()
+    return wire.Variant(
+        label=_words(means.label),
+        ee_bit_per_j=measured.ee_bit_per_j,
+        ee_ci95=measured.ee_ci95,
+        outage=means.outage,
+        se_weakest=measured.se_weakest,
+        turnaround_s=means.turnaround_s,
+        motion_db=means.motion_db,
+        ageing=means.gap["dl"]["ageing"],
+    )
+
+
+def _trends(header: Header, means: VariantSummary, recent: Real) -> dict[str, wire.Trend]:
+    se_ul, se_dl, power_w, metered_w = recent.T
+
+    def columns(watts: Real, bandwidth_hz: float) -> dict[str, Real]:
+        with np.errstate(all="ignore"):  # A meter may read zero.
+            ee = energy_efficiency(bandwidth_hz, se_ul + se_dl, watts)
+        return {"power_w": watts, "ee_bit_per_j": ee}
+
+    modeled = {"se_ul": se_ul, "se_dl": se_dl} | columns(
+        power_w, header.bench.scenario.bandwidth_hz
+    )
     trends = {
-        name: replace(trend, modeled=model[name].measured, reference=getattr(reference, name))
-        for name, trend in measured.trends(bandwidth_hz).items()
+        name: wire.Trend(
+            _values(values), *(getattr(means.on_modeled_watts(k), name) for k in KINDS)
+        )
+        for name, values in modeled.items()
     }
-    if metered.count:
-        real = metered.trends(header.symbol_rate_hz)
-        trends |= {f"metered_{name}": real[name] for name in ("power_w", "ee_bit_per_j")}
+    trends["outage"] = wire.Trend((), *map(means.outage_of, KINDS))
+    if means.unmetered:
+        for name, values in columns(metered_w, header.symbol_rate_hz).items():
+            read = _values(values[~np.isnan(metered_w)])
+            trends[f"metered_{name}"] = wire.Trend(read, getattr(means.measured, name))
     return trends
 
 
@@ -154,8 +202,9 @@ def _radios(header: Header, health: dict[str, Health]) -> tuple[wire.RadioState,
     )
 
 
-def _kept_block(result: BlockResult, overlay: Channel) -> wire.KeptBlock:
-    outcome = result.outcomes[0]
+def _kept_block(
+    header: Header, result: BlockResult, outcome: Outcome, overlay: Channel
+) -> wire.KeptBlock:
     measured, modeled = outcome.measured, outcome.modeled
     cells, size = shrink(antenna_states(overlay != 0, outcome.selected), wire.MAX_CELLS)
     sinrs = zip(
@@ -176,7 +225,22 @@ def _kept_block(result: BlockResult, overlay: Channel) -> wire.KeptBlock:
         power_terms_w={term: float(watts) for term, watts in measured.power_terms_w.items()},
         constellation_ul=_points(outcome.errors_ul),
         constellation_dl=_points(outcome.errors_dl),
+        band=_band(header.frequencies_hz, result, outcome),
     )
+
+
+def _band(frequencies_hz: Real, result: BlockResult, outcome: Outcome) -> wire.Band | None:
+    if len(frequencies_hz) == 1 or result.response is None:
+        return None
+
+    def spectrum(ratios: Real) -> wire.Spectrum:
+        """``[F, n]`` to means in dB, over n and over neighbouring subcarriers."""
+        parts = np.array_split(10 * np.log10(ratios.clip(1e-6)), min(len(ratios), wire.MAX_BAND))
+        return tuple(round(float(part.mean()), 1) for part in parts)
+
+    gains, sinr = power(result.response), outcome.measured
+    ratios = (gains[:, 0, :1] / gains.mean(), sinr.sinr_ul, sinr.sinr_dl)
+    return wire.Band(float(np.ptp(frequencies_hz)), *map(spectrum, ratios))
 
 
 def _points(errors: Errors | None) -> wire.Points:
@@ -185,6 +249,10 @@ def _points(errors: Errors | None) -> wire.Points:
         return ()
     symbols = errors.constellation.T.ravel()[: wire.MAX_POINTS]
     return tuple((round(z.real, 3), round(z.imag, 3)) for z in symbols[abs(symbols) < 1e6].tolist())
+
+
+def _values(column: Real) -> tuple[float | None, ...]:
+    return tuple(map(_finite, column.tolist()))
 
 
 def _words(text: str) -> str:

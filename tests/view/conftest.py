@@ -47,7 +47,9 @@ class Trial(Keeper):
         block, selected = self.blocks[0], np.eye(antennas, users, dtype=bool)
         outcome, sinr = block.result.outcomes[0], 10 ** (np.arange(users) / 10)
         metrics = replace(outcome.measured, sinr_ul=sinr, sinr_dl=sinr)
+        errors = replace(outcome.errors_ul, evm=1 / sinr, symbol_error_rate=0 * sinr)
         outcome = replace(outcome, selected=selected, measured=metrics, modeled=metrics)
+        outcome = replace(outcome, errors_ul=errors, errors_dl=errors)
         names = [f"radio{number}" for number in range(radios)]
         health = dict.fromkeys(names, block.result.health[self.name])
         health[names[-1]] = replace(health[names[-1]], clipped=True)
@@ -56,8 +58,12 @@ class Trial(Keeper):
             result=replace(block.result, outcomes=(outcome,), health=health),
             plan=replace(block.plan, overlay=np.tri(antennas, users, dtype=np.complex64)),
         )
+        scenario = {"antennas": antennas, "users": users, "coherence_time_s": 1}
         return self.tracked(
-            [block], identities=dict.fromkeys(names, self.header.identities["user0"])
+            [block],
+            bench=small_bench(scenario=scenario, processing={"scheme": "mr"}),
+            references=self.header.references[:1],
+            identities=dict.fromkeys(names, self.header.identities["user0"]),
         )
 
 

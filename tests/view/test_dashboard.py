@@ -8,11 +8,11 @@ from rich.console import Console
 
 from testbed.trial.results import MeterInfo
 from testbed.view.feed import Feed
+from testbed.view.glyphs import ASCII, UNICODE
 from testbed.view.live import LiveView
-from testbed.view.pen import ASCII, UNICODE
 from testbed.view.tracker import Tracker
 
-PANELS = ("Array", "SE up", "SE down", "EE,", "by term", "pilots", "I/Q", "Radios", "Flagged")
+PANELS = ("Array", "SE up", "SE down", "EE,", "Variants", "I/Q", "Radios", "Flagged")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "ascii"])
@@ -23,7 +23,7 @@ def test_the_fullest_view_fits(trial, screen, size, encoding):
     large = trial.enlarged(2048, 128, 64).snapshot()
     snapshot = replace(snapshot, block=large.block, radios=large.radios)
     lines = screen(Feed(snapshot, silent_s=9, problem="Unreadable."), *size, encoding)
-    assert len(lines) == size[1] - 1
+    assert size[1] - 3 <= len(lines) < size[1]
     assert max(map(cell_len, lines)) == size[0]
     for words in (*PANELS, "SIMULATED", "metered watts", "the rack", "STALE", "Block 29 flagged"):
         assert words in "\n".join(lines)

@@ -19,7 +19,7 @@ _REACH = 1.5
 
 
 @dataclass(frozen=True)
-class Pen:
+class Glyphs:
     encoding: str
     cells: str
     """One for each state in `testbed.view.cells`."""
@@ -31,7 +31,7 @@ class Pen:
     crossing: str
 
     @staticmethod
-    def of(console: Console) -> "Pen":
+    def of(console: Console) -> "Glyphs":
         """Python writes UTF-8 even under ``LC_ALL=C``, so the locale has a say too."""
         plain = console.options.ascii_only or codecs.lookup(locale.getencoding()).name == "ascii"
         return ASCII if plain else UNICODE
@@ -69,6 +69,11 @@ class Pen:
             for value in values
         ).ljust(width)
 
+    def profile(self, values: Sequence[float], width: int) -> str:
+        """All the values, stretched or averaged to the width."""
+        stretched = np.repeat(values, width).reshape(width, -1).mean(axis=1)
+        return self.sparkline(stretched.round(6).tolist(), width)
+
     def scatter(self, points: Sequence[tuple[float, float]], width: int, height: int) -> list[Text]:
         """I across and Q up. A point beyond the edge is drawn on it."""
         unit = (np.reshape(points, (-1, 2)) * (1, -1) + _REACH) / (2 * _REACH)
@@ -90,8 +95,8 @@ class Pen:
         return "*" if self is ASCII else chr(0x2800 + bits)
 
 
-UNICODE = Pen("utf-8", "·▂▄▇", "▁▂▃▄▅▆▇", "━─", "─", "│", "┼")
-ASCII = Pen("ascii", ".=o#", "_.-~^", "#.", "-", "|", "+")
+UNICODE = Glyphs("utf-8", "·▂▄▇", "▁▂▃▄▅▆▇", "━─", "─", "│", "┼")
+ASCII = Glyphs("ascii", ".=o#", "_.-~^", "#.", "-", "|", "+")
 
 
 def fit(line: Text, width: int) -> Text:
@@ -102,4 +107,4 @@ def fit(line: Text, width: int) -> Text:
 
 def number(value: float | None, width: int = 0, digits: int = 1, scale: float = 1.0) -> str:
     """A right-aligned figure, or a dash for one that is not known."""
-    return ("-" if value is None else f"{value / scale:.{digits}f}").rjust(width)
+    return ("-" if value is None else f"{value / scale:z.{digits}f}").rjust(width)
