@@ -31,6 +31,7 @@ QUANTITIES = {
 AXIS_LABELS = {"n": "N, antennas per user", "users": "K, users", "antennas": "M, antennas"}
 AXIS_LABELS["subbands"] = "F, subbands"
 _COMPARED = ("ee_bit_per_j", "throughput_bit_per_s", "se_weakest", "outage")
+_INTERVALS = {"ee_bit_per_j": "ee_ci95", "outage": "outage_ci95"}
 _SCHEME_LOOKS = {"zf": ("-", "o"), "mr": ("--", "s"), "rzf": (":", "^")}
 _OWN_SCHEME_LOOKS = (("-.", "D"), ((0, (5, 1)), "v"), ((0, (3, 1, 1, 1, 1, 1)), "P"))
 _WIDE_RANGE = 12
@@ -175,9 +176,9 @@ def _values(rows: Sequence[Row], quantity: str) -> list[float]:
 
 
 def _band(axes: Axes, x: Sequence[Any], rows: Sequence[Row], quantity: str, color: str) -> None:
-    if quantity == "ee_bit_per_j":
+    if interval := _INTERVALS.get(quantity):
         y = np.array(_values(rows, quantity))
-        half = np.array([row.ee_ci95 for row in rows]) / QUANTITIES[quantity][1]
+        half = np.array([getattr(row, interval) for row in rows], float) / QUANTITIES[quantity][1]
         axes.fill_between(x, y - half, y + half, color=color, alpha=0.2, linewidth=0)
 
 

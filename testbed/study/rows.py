@@ -51,6 +51,7 @@ class Row:
     power_control: PowerControl = "equal"
     outage: float | None = None
     """The share of users under 0 dB in either direction. None if it was not counted."""
+    outage_ci95: float | None = None
 
     @property
     def point(self) -> Point:
@@ -93,6 +94,7 @@ def summarize(
     seen: Moments,
     varied: Iterable[str] = (),
     outage: float | None = None,
+    outage_ci95: float | None = None,
 ) -> Row:
     """The row for the trials in ``seen``, of which there are two or more."""
     se, power_w = seen.mean("se"), seen.mean("power_w")
@@ -123,4 +125,5 @@ def summarize(
         select_per="band" if processing.selector == "all" else processing.select_per,
         power_control=processing.power_control,
         outage=outage,
+        outage_ci95=outage_ci95,
     )

@@ -26,7 +26,7 @@ from testbed.study.output.peaks import SINR_DB, Peak
 from testbed.study.output.result import FORMAT, SweepResult
 from testbed.study.rows import Row
 from testbed.study.scheduling.jobs import Job
-from testbed.study.scheduling.totals import BATCHES, QUANTITIES, SINR_BINS, Totals
+from testbed.study.scheduling.totals import BATCHED, BATCHES, QUANTITIES, SINR_BINS, Totals
 from testbed.study.statistics import Moments
 from testbed.textfile import read_text
 
@@ -113,7 +113,7 @@ class SweepFolder:
             counts = saved["trials"]
             rows, q = sum(sizes[: len(counts)]), len(QUANTITIES)
             means, scatter = saved["means"].reshape(rows, q), saved["scatter"].reshape(rows, q, q)
-            batches = _or_zeros(saved, "batches", (rows, 2, BATCHES), float)
+            batches = _or_zeros(saved, "batches", (rows, len(BATCHED), BATCHES), float)
             sinr_counts = _or_zeros(saved, "sinr_counts", (rows, SINR_BINS), int)
             for i, (count, end) in enumerate(zip(counts, np.cumsum(sizes), strict=False)):
                 span = slice(end - sizes[i], end)

@@ -68,5 +68,6 @@ def test_outage_and_the_distribution_count_the_users_sinrs():
     worse = np.minimum(m.sinr_ul, m.sinr_dl)
     result = testbed.sweep(**HRNP, n=6, trials=300)
     assert 0 < result.rows[0].outage == pytest.approx(np.mean(worse < 1))
+    assert result.rows[0].outage_ci95 == pytest.approx(1.97 * stats.sem(m.outage), rel=0.3)
     expected = [np.mean(worse < 10 ** (edge_db / 10)) for edge_db in SINR_DB]
     assert result.peaks[0].sinr_cdf == pytest.approx(expected, abs=1e-3)

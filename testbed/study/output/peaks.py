@@ -8,7 +8,6 @@ import numpy as np
 
 from testbed.study.rows import Point, Row, describe_point
 from testbed.study.scheduling.totals import SINR_EDGES, Totals
-from testbed.study.statistics import paired_ratio_ci95
 
 SINR_DB = tuple(np.round(10 * np.log10(SINR_EDGES), 3).tolist())
 _MOST_NAMED = 4
@@ -59,7 +58,7 @@ def find_peaks(rows: Sequence[Row], totals: Totals) -> list[Peak]:
             peaks.append(Peak())
             continue
         se_per_w = np.array([(rows[i].se_ul + rows[i].se_dl) / rows[i].power_w for i in places])
-        margins = paired_ratio_ci95(totals.batches[places], totals.batches[best])
+        margins = totals.ee_margins(places, best)
         close = se_per_w + margins >= se_per_w.max() * (1 - 1e-12)
         sizes = (rows[i].n for i, tied in zip(places, close, strict=True) if tied)
         peaks.append(Peak(tuple(n for n in sizes if n != "auto"), tuple(cdf.round(9).tolist())))

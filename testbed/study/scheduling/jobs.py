@@ -86,7 +86,7 @@ class Job:
         """The rows for what the chunks added up to."""
         scenario, outages = self.draws.scenario, seen.outages()
         return [
-            summarize(scenario, processing, seen.moments[i], varied, outages[i])
+            summarize(scenario, processing, seen.moments[i], varied, **outages[i])
             for i, processing in enumerate(self.processings)
         ]
 

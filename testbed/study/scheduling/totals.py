@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from testbed.arrays import Index, Real
 from testbed.mimo.metrics import Metrics
-from testbed.study.statistics import Moments
+from testbed.study.statistics import Moments, paired_ratio_ci95
 
 QUANTITIES = ("se", "se_ul", "se_dl", "se_weakest", "n", "n_active", "gflops", "power_w")
-BATCHES = 32
+BATCHED, BATCHES = ("se", "power_w", "outage", "trials"), 32
 
 # A positive double's leading bits count quarters of an octave, so binning needs no logarithm.
 _BIN_SHIFT, SINR_BINS = 50, 128
@@ -31,7 +31,7 @@ class Totals:
     moments: Moments = field(default_factory=Moments)
     """Of `QUANTITIES`."""
     batches: Real = field(default_factory=lambda: np.zeros(0))
-    """``[rows, 2, BATCHES]``: SE and power. Trial t is added to batch ``t mod BATCHES``."""
+    """``[rows, 4, BATCHES]``, of `BATCHED`. Trial t is added to batch ``t mod BATCHES``."""
     sinr_counts: Index = field(default_factory=lambda: np.zeros(0, int))
     """``[rows, SINR_BINS]``: users, by the lower of their uplink and downlink SINR."""
 
@@ -40,9 +40,10 @@ class Totals:
         """The metrics are ``[trials, rows]``, or ``[trials]`` for one row. ``n`` has both axes."""
         samples = vars(metrics) | {"se": metrics.se_ul + metrics.se_dl, "n": n}
         moments = Moments.of({name: samples[name].T for name in QUANTITIES})
-        in_batch = np.eye(BATCHES)[np.array(trials) % BATCHES]
-        sums = [samples[name].reshape(len(trials), -1).T @ in_batch for name in ("se", "power_w")]
         lower = np.minimum(metrics.band_sinr_ul, metrics.band_sinr_dl)
+        samples |= {"outage": (lower < 1).mean(axis=-1), "trials": np.ones(metrics.se_ul.shape)}
+        in_batch = np.eye(BATCHES)[np.array(trials) % BATCHES]
+        sums = [samples[name].reshape(len(trials), -1).T @ in_batch for name in BATCHED]
         by_row = lower.reshape(len(trials), -1, lower.shape[-1])
         return cls(moments, np.stack(sums, axis=1), _histograms(by_row))
 
@@ -73,11 +74,19 @@ class Totals:
         under = self.sinr_counts[row].cumsum()
         return under[:-1] / under[-1] if under[-1] else None
 
-    def outages(self) -> list[float | None]:
-        """Each row's share of users under 0 dB."""
-        under = self.sinr_counts[:, : np.searchsorted(SINR_EDGES, 1, "right")].sum(axis=1)
-        pairs = zip(under.tolist(), self.sinr_counts.sum(axis=1).tolist(), strict=True)
-        return [count / users if users else None for count, users in pairs]
+    def ee_margins(self, rows: Sequence[int], other: int) -> Real:
+        """Half the width of the interval of each row's SE per watt, less the other row's."""
+        return paired_ratio_ci95(self.batches[rows, :2], self.batches[other, :2])
+
+    def outages(self) -> list[dict[str, float]]:
+        """Each row's ``outage`` and ``outage_ci95``, if two trials or more were counted."""
+        sums = self.batches[:, 2:]
+        if (trials := sums[0, 1].sum()) < 2:
+            return [{} for _ in sums]
+        never = np.array([np.zeros(BATCHES), sums[0, 1]])
+        shares, margins = sums[:, 0].sum(axis=-1) / trials, paired_ratio_ci95(sums, never)
+        pairs = zip(shares.tolist(), margins.tolist(), strict=True)
+        return [{"outage": share, "outage_ci95": margin} for share, margin in pairs]
 
 
 def _histograms(sinr: Real) -> Index:
