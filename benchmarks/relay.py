@@ -20,7 +20,15 @@ _LOOPBACK = "127.0.0.1"
 class Trip:
     request: str
     """The start of its first line."""
+    board_s: float
+    """How long the board took to answer."""
     answered_s: float
+
+
+@dataclass(frozen=True)
+class _Sent:
+    start: bytes
+    at_s: float
 
 
 @dataclass
@@ -49,30 +57,31 @@ class Relay:
                 threading.Thread(target=self._serve, args=(client, port), daemon=True).start()
 
     def _serve(self, client: socket.socket, port: int) -> None:
-        self._count(HANDSHAKE)
+        self._count(HANDSHAKE, board_s=0.0)
         with client, socket.create_connection((_LOOPBACK, port)) as board, suppress(OSError):
             for end in (client, board):
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            asked: list[bytes] = []
+            asked: list[_Sent] = []
             answers = threading.Thread(target=self._answer, args=(board, client, asked))
             answers.start()
             try:
                 while data := client.recv(2**20):
-                    asked.append(data[:80])
+                    asked.append(_Sent(data[:80], time.perf_counter()))
                     board.sendall(data)
             finally:
                 board.shutdown(socket.SHUT_RDWR)
                 answers.join()
 
-    def _answer(self, board: socket.socket, client: socket.socket, asked: list[bytes]) -> None:
+    def _answer(self, board: socket.socket, client: socket.socket, asked: list[_Sent]) -> None:
         with suppress(OSError):
             while data := board.recv(2**20):
                 if asked:
-                    request = asked[0].partition(b"\r")[0].decode("latin-1")
+                    request = asked[0].start.partition(b"\r")[0].decode("latin-1")
+                    board_s = time.perf_counter() - asked[-1].at_s
                     asked.clear()
-                    self._count(request)
+                    self._count(request, board_s)
                 client.sendall(data)
 
-    def _count(self, request: str) -> None:
+    def _count(self, request: str, board_s: float) -> None:
         time.sleep(self.delay_s)
-        self.trips.append(Trip(request, time.perf_counter()))
+        self.trips.append(Trip(request, board_s, time.perf_counter()))
