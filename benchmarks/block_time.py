@@ -34,9 +34,12 @@ class Timed:
     def capture(self, count):
         return self._timed(self._radio.capture, count)
 
-    def _timed(self, call, argument):
+    def stop(self):
+        self._timed(self._radio.stop)
+
+    def _timed(self, call, *arguments):
         began = time.process_time()
-        result = call(argument)
+        result = call(*arguments)
         self.spent_s += time.process_time() - began
         return result
 

@@ -8,6 +8,7 @@ one phase and one timing.
 from functools import cache
 from typing import NamedTuple
 
+import numba
 import numpy as np
 import scipy.fft
 
@@ -47,14 +48,26 @@ def fit_ramp(cross: Complex) -> Ramp:
     spread = np.zeros((cross.shape[1], size), complex)
     spread[:, numbers] = cross.T
     slope = 2 * np.pi * scipy.fft.fftfreq(size)[power(scipy.fft.fft(spread)).argmax(axis=1)]
-    moments, limit = np.vander(numbers, 3, increasing=True).T.astype(complex), np.pi / size
-    for _ in range(3):
-        total, first, second = moments @ (cross * np.exp(-1j * numbers[:, None] * slope))
-        curvature = (second * total.conj()).real - power(first)
-        step = (first * total.conj()).imag / np.maximum(curvature, np.finfo(float).tiny ** 0.5)
-        slope += np.clip(step, -limit, limit)
-    total = (cross * np.exp(-1j * numbers[:, None] * slope)).sum(axis=0)
-    return Ramp(np.angle(total), slope)
+    phase = np.empty(len(slope))
+    _refine(spread, len(cross) // 2, np.pi / size, slope, phase)
+    return Ramp(phase, slope)
+
+
+@numba.njit(cache=True, nogil=True)
+def _refine(spread: Complex, half: int, limit: float, slope: Real, phase: Real) -> None:
+    """Three steps towards the peak of ``|Σ cross · exp(−j f slope)|²``, and the phase there."""
+    for row in range(len(spread)):
+        for step in range(4):
+            turn, rotor = np.exp(-1j * slope[row]), np.exp(1j * half * slope[row])
+            total = first = second = 0j
+            for f in range(-half, half + 1):
+                term = spread[row, f] * rotor
+                total, first, second = total + term, first + f * term, second + f * f * term
+                rotor *= turn
+            curvature = (second * total.conjugate()).real - abs(first) ** 2
+            if step < 3 and curvature > 0:
+                slope[row] += min(max((first * total.conjugate()).imag / curvature, -limit), limit)
+            phase[row] = np.angle(total)
 
 
 def aligning_phasors(response: Complex, expected: Complex) -> Complex:

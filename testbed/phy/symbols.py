@@ -78,5 +78,7 @@ def _decide(symbols: Complex, modulation: str) -> Complex:
     levels = _LEVELS[modulation]
     unit = _half_spacing(levels)
     parts = np.ascontiguousarray(symbols, complex).view(float) / unit
-    nearest: Complex = (unit * np.clip(2 * (parts // 2) + 1, 1 - levels, levels - 1)).view(complex)
+    nearest: Complex = (unit * np.clip(2 * np.floor(parts / 2) + 1, 1 - levels, levels - 1)).view(
+        complex
+    )
     return nearest

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from testbed.arrays import Channel, Complex, Index, Mask
+from testbed.arrays import Channel, Complex, Index, Mask, Real
 from testbed.trial.levels import link_gains
 from testbed.trial.overlay import plan_slots
 from testbed.trial.wiring import Wiring
@@ -49,26 +49,36 @@ class Slots:
 class Ranges(NamedTuple):
     """For some antennas, the channel that each listens on, and the slots that it listens to."""
 
+    antenna: Index
     channel: Index
     start: Index
     stop: Index
 
-    def sums(self, values: Complex) -> Complex:
-        """``[..., channels, slots, n]`` added up for each antenna: ``[..., antennas, n]``."""
-        band = values.ndim - 3
-        by_slot = np.ascontiguousarray(np.moveaxis(values, range(band), range(-band, 0)), "c8")
-        sums = np.zeros((len(self.channel), *by_slot.shape[2:]), np.complex64)
-        _add_ranges(by_slot.reshape(*by_slot.shape[:2], -1), *self, sums.reshape(len(sums), -1))
-        return np.moveaxis(sums, range(-band, 0), range(band))
+    def add(self, values: Complex, turn: Complex, weights: Real, totals: Complex) -> None:
+        """Add each antenna's slots of ``[..., channels, slots, n]``, turned and weighted, to its row
+        of ``totals``. That is ``[M, n, F]``, as a modem lays out its symbols."""
+        by_slot = np.moveaxis(values.reshape(-1, *values.shape[-3:]), 0, -1)
+        _add_ranges(by_slot, *self, turn.ravel().astype(np.complex64), weights, totals)
 
 
-@numba.njit(cache=True, nogil=True)
-def _add_ranges(values: Complex, channel: Index, start: Index, stop: Index, sums: Complex) -> None:
-    for i in range(len(sums)):
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _add_ranges(
+    values: Complex,
+    antenna: Index,
+    channel: Index,
+    start: Index,
+    stop: Index,
+    turn: Complex,
+    weights: Real,
+    totals: Complex,
+) -> None:
+    for i in range(len(antenna)):
+        factors = turn * np.float32(weights[i])
         for slot in range(start[i], stop[i]):
-            total, part = sums[i], values[channel[i], slot]
-            for n in range(len(total)):
-                total[n] += part[n]
+            for n in range(totals.shape[1]):
+                total, part = totals[antenna[i], n], values[channel[i], slot, n]
+                for f in range(len(total)):
+                    total[f] += part[f] * factors[f]
 
 
 def _share_out(powers: list[float], total: int) -> Index:

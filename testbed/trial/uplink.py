@@ -54,9 +54,9 @@ class _Antennas:
 
     slots: Slots
     received: Complex
-    """``[..., M, n]``"""
+    """``[M, n, F]``, where F is 1 for a single carrier."""
     physical: Complex
-    """``[..., M, K]``: with OFDM, each pair's physical channel during the antenna's slot."""
+    """``[M, K, F]``: with OFDM, each pair's physical channel during the antenna's slot."""
     noise: Real
     """``[P]``"""
 
@@ -89,10 +89,11 @@ def _send(
     links: Links, plan: BlockPlan, key: str, slots: Slots, amplitude: float, symbols: Complex
 ) -> Uplink:
     wiring, overlay = links.wiring, plan.overlay_on(links.modem.band)
+    width = math.prod(links.modem.band)
     antennas = _Antennas(
         slots,
-        received=np.zeros((*overlay.shape[:-1], symbols.shape[-1]), complex),
-        physical=np.zeros(overlay.shape, complex),
+        received=np.zeros((wiring.antennas, symbols.shape[-1], width), np.complex64),
+        physical=np.zeros((wiring.antennas, wiring.users, width), np.complex64),
         noise=np.zeros(wiring.array_channels),
     )
     first: dict[Station, list[Reception]] = {}
@@ -165,18 +166,19 @@ def _line_up(
     anchor: Reception,
 ) -> None:
     """Add each antenna's slots. Every new buffer starts at an arbitrary phase and timing."""
-    ours, length = links.wiring.antennas_of(listener), antennas.received.shape[-1]
+    ours, length = links.wiring.antennas_of(listener), antennas.received.shape[1]
     channel = links.wiring.antenna_channel[ours] - listener.first
     first, repeats = antennas.slots.first[ours], antennas.slots.repeats[ours]
-    share, senders = 1 / np.maximum(repeats, 1)[:, None], slice(turn.users.stop - turn.users.start)
+    share, senders = 1 / np.maximum(repeats, 1), slice(turn.users.stop - turn.users.start)
     for frame in frames:
         slots = frame.payload.reshape(*frame.payload.shape[:-1], -1, length)
-        own = Ranges(channel, *np.clip([first, first + repeats], 0, slots.shape[-2]))
+        own = Ranges(ours, channel, *np.clip([first, first + repeats], 0, slots.shape[-2]))
         turned = turn_to(anchor, frame)
-        antennas.received[..., ours, :] += own.sums(slots) * (turned * np.sqrt(share))
+        own.add(slots, turned, np.sqrt(share), antennas.received)
         if frame.slot_responses is not None:
-            physical = own.sums(frame.slot_responses[..., senders]) * (turned * share)
-            antennas.physical[:, ours, turn.users] += physical
+            own.add(
+                frame.slot_responses[..., senders], turned, share, antennas.physical[:, turn.users]
+            )
         first = first - slots.shape[-2]
     antennas.noise[listener.span] += np.mean([frame.noise for frame in frames], axis=0)
 
@@ -189,14 +191,18 @@ def _estimate(
     link_gain = math.sqrt(power(response).mean())
     scale = amplitude * link_gain
     pilots, sounding = _books(links.bench)
+    received, physical = (
+        np.multiply(np.moveaxis(x, -1, 0), 1 / by, dtype=complex, order="C").reshape(
+            *overlay.shape[:-1], -1
+        )
+        for x, by in ((antennas.received, scale), (antennas.physical, link_gain))
+    )
     ends = np.cumsum([len(pilots), len(sounding)])
-    at_pilots, at_sounding, data = np.split(antennas.received * (1 / scale), ends, axis=-1)
+    at_pilots, at_sounding, data = np.split(received, ends, axis=-1)
     noise_w = antennas.noise[links.wiring.antenna_channel] / scale**2 * scenario.ul_power_w
     return Uplink(
         h_est=ls_estimate(at_pilots, pilots, scenario.pilot_power_w / scenario.ul_power_w),
-        h_sounded=ls_estimate(at_sounding, sounding)
-        if len(sounding)
-        else overlay * antennas.physical * (1 / link_gain),
+        h_sounded=ls_estimate(at_sounding, sounding) if len(sounding) else overlay * physical,
         data=data,
         noise_w=noise_w,
         scenario=scenario.model_copy(update={"noise_ul_dbm": to_db(noise_w.mean()) + 30}),

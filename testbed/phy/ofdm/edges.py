@@ -24,11 +24,14 @@ _DOUBT = 10**-3.5
 
 
 class EdgeCanceller(NamedTuple):
-    """``spectrum[watched] @ reading.T @ patterns`` is the ringing on the used subcarriers."""
+    """``spectrum[watched] @ reading.T @ patterns`` is the ringing on the used subcarriers.
+
+    The matrices act on I and Q as plain floats, so each complex row is two rows here.
+    """
 
     watched: Index
-    reading: Complex
-    patterns: Complex
+    reading: Real
+    patterns: Real
 
 
 @cache
@@ -48,10 +51,13 @@ def edge_canceller(shape: Numerology) -> EdgeCanceller:
     gram = shown.conj().T @ shown + _DOUBT * len(shown) * np.eye(len(watched))
     fit = np.linalg.solve(gram, shown.conj().T @ ringing.reshape(len(shown), -1))
     left, sizes, patterns = np.linalg.svd(fit, full_matrices=False)
-    reading = (left * sizes).T[:_RANK]
-    return EdgeCanceller(
-        watched, *(np.ascontiguousarray(x, "c8") for x in (reading, patterns[:_RANK]))
-    )
+    return EdgeCanceller(watched, _as_real((left * sizes).T.conj()), _as_real(patterns))
+
+
+def _as_real(rows: Complex) -> Real:
+    rows = np.pad(rows[:_RANK], ((0, max(0, _RANK - len(rows))), (0, 0)))
+    pairs = np.stack([rows, 1j * rows], axis=1).astype(np.complex64, order="C")
+    return pairs.view(np.float32).reshape(-1, 2 * rows.shape[1])
 
 
 def _delayed(frequencies: Real, delays: Real) -> Complex:

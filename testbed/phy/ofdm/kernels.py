@@ -66,14 +66,17 @@ def add_prefixes(
 @_compiled
 def lag_products(samples: Complex, lag: int, step: int) -> Complex:
     """``x[n + lag] · x[n]*``, summed over the channels and over each ``step`` samples."""
-    sums = np.zeros((samples.shape[1] - lag) // step, np.complex64)
-    for channel in samples:
+    sums = np.zeros((samples.shape[1] - lag - 1) // step, np.complex64)
+    length, on_i = 2 * step, np.zeros(2 * step, np.float32)
+    on_i[::2] = 1
+    for channel in range(len(samples)):
+        parts = samples[channel].view(np.float32)  # Plain floats vectorize; pairs do not.
         for i in range(len(sums)):
-            early, late = channel[i * step :], channel[i * step + lag :]
+            early, late = parts[i * length :], parts[i * length + 2 * lag :]
             real = imag = np.float32(0)
-            for n in range(step):
-                real += late[n].real * early[n].real + late[n].imag * early[n].imag
-                imag += late[n].imag * early[n].real - late[n].real * early[n].imag
+            for n in range(length):
+                real += late[n] * early[n]
+                imag += on_i[n] * (late[n + 1] * early[n] - late[n] * early[n + 1])
             sums[i] += complex(real, imag)
     return sums
 
@@ -105,33 +108,46 @@ def pick(
     rows: Index,
     ramp: tuple[Real, Real],
     known: Complex,
-    edges: tuple[Index, Complex, Complex],
+    edges: tuple[Index, Real, Real],
     out: Complex,
 ) -> None:
     """The used subcarriers of those rows, less their ringing, times a ramp and ``known``."""
     (phase_rad, slope_rad), (watched, reading, patterns) = ramp, edges
-    count, size = out.shape[2], spectra.shape[2]
-    half, turn = count // 2, np.empty(count, np.complex64)
+    half, size = out.shape[2] // 2, spectra.shape[2]
+    turn, symbol = np.empty(2 * half, np.complex64), np.empty(2 * half, np.complex64)
+    shown = np.empty(len(watched), np.complex64)
+    parts, shown_parts, upper = symbol.view(np.float32), shown.view(np.float32), symbol[half:]
     for i in range(len(rows)):
-        up = down = np.exp(1j * phase_rad[i])
-        step, factors = np.exp(1j * slope_rad[i]), known[i % len(known)]
+        up = down = np.complex64(np.exp(1j * phase_rad[i]))
+        step, row, kind = (
+            np.complex64(np.exp(1j * slope_rad[i])),
+            np.uint64(rows[i]),
+            i % len(known),
+        )
         for f in range(half):
             up, down = up * step, down * step.conjugate()
             turn[half + f], turn[half - 1 - f] = up, down
-        for f in range(count):
-            turn[f] *= factors[f]
+        for f in range(len(turn)):
+            turn[f] *= known[kind, f]
         for channel in range(len(spectra)):
-            bins, symbol = spectra[channel, rows[i]], out[channel, i]
-            lower, upper, rest = bins[size - half :], bins[1:], symbol[half:]
-            for f in range(half):
-                symbol[f] = lower[f]
-            for f in range(half):
-                rest[f] = upper[f]
-            for r in range(len(patterns)):
-                amount, pattern = np.complex64(0), patterns[r]
-                for w in range(len(watched)):
-                    amount += reading[r, w] * bins[watched[w]]
-                for f in range(count):
-                    symbol[f] -= amount * pattern[f]
-            for f in range(count):
-                symbol[f] *= turn[f]
+            for f in range(half):  # An unsigned index needs no test for wrapping round.
+                symbol[f] = spectra[channel, row, np.uint64(size - half + f)]
+                upper[f] = spectra[channel, row, np.uint64(f + 1)]
+            for w in range(len(watched)):
+                shown[w] = spectra[channel, row, np.uint64(watched[w])]
+            _subtract_ringing(parts, shown_parts, reading, patterns)
+            for f in range(len(turn)):
+                out[channel, i, f] = symbol[f] * turn[f]
+
+
+@numba.njit(inline="always")
+def _subtract_ringing(parts: Real, shown: Real, reading: Real, patterns: Real) -> None:
+    """Four rows at a time, which share their loads."""
+    for r in range(0, len(patterns), 4):
+        a = b = c = d = np.float32(0)
+        for w in range(len(shown)):
+            a, b = a + reading[r, w] * shown[w], b + reading[r + 1, w] * shown[w]
+            c, d = c + reading[r + 2, w] * shown[w], d + reading[r + 3, w] * shown[w]
+        for n in range(len(parts)):
+            parts[n] -= a * patterns[r, n] + b * patterns[r + 1, n]
+            parts[n] -= c * patterns[r + 2, n] + d * patterns[r + 3, n]

@@ -23,6 +23,7 @@ _STEPS = 4
 """Coarse timings tried per repeat."""
 _SIGNIFICANT = 5.0
 """Standard deviations by which the repeats must match. Noise and data stay under it."""
+_LONG = 16_384
 _FINER = 4
 """Delays tried per sample."""
 _TIGHT = 3e-4
@@ -40,8 +41,13 @@ def find_frame(
     also gives the error of the sample clock.
     """
     shape = grid.numerology
-    end, match, spread = _find_preamble(samples, grid)
-    if abs(match) <= _SIGNIFICANT * spread:
+    # A long frame is searched on its loudest channel, and on all only if that fails.
+    loudest = int(samples[:, :: max(1, samples.shape[1] // 1024)].var(axis=1).argmax())
+    for searched in (samples[loudest : loudest + 1], samples)[grid.samples < _LONG :]:
+        end, match, spread = _find_preamble(searched, samples, grid)
+        if abs(match) > _SIGNIFICANT * spread:
+            break
+    else:
         return None
     fraction = np.angle(match) / (2 * np.pi * shape.fft_size) - grid.cyclic_shift
     noise, level = _noise_and_level(samples, end, np.angle(match), shape)
@@ -60,12 +66,12 @@ def find_frame(
     return _best_opening(locks[best], profiles[best], shape)
 
 
-def _find_preamble(samples: Complex, grid: Grid) -> tuple[int, complex, float]:
+def _find_preamble(searched: Complex, samples: Complex, grid: Grid) -> tuple[int, complex, float]:
     """The sample at which it ends, how its repeats match, and what chance alone would give."""
     shape = grid.numerology
     size, step = shape.fft_size, shape.fft_size // _STEPS
     after = (SILENT_SYMBOLS + grid.channels + 1) * shape.symbol_samples
-    products = kernels.lag_products(samples, size, step)[
+    products = kernels.lag_products(searched, size, step)[
         : (samples.shape[1] - after - size) // step
     ]
     matches = np.correlate(products, _PAIRS.repeat(_STEPS).astype(np.float32))
