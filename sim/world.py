@@ -93,6 +93,12 @@ class World:
         since_s = self.advance()
         self._change_air(lambda air: air.moving(doppler_hz, since_s))
 
+    def revisit(self, minutes: int) -> None:
+        """Come back to the same radios and room that much later, when the noise is another."""
+        self.advance(60.0 * minutes)
+        for radio in self.radios.values():
+            radio.draw_events_from(radio.streams.under("later", minutes))
+
     def advance(self, seconds: float = 0.0) -> float:
         """Let all captures and transfers end, and then some time pass. Returns the time."""
         with self._lock:
@@ -170,6 +176,10 @@ class Transceiver:
             Chip(part, slice(port, port + width), reference, impairments, streams.under(index))
             for index, port in enumerate(range(first, self.ports.stop, width))
         ]
+        self.draw_events_from(streams)
+
+    def draw_events_from(self, streams: Streams) -> None:
+        """The noise, and the moments at which buffers start."""
         self._tx_starts = streams.generator("transmit starts")
         self._rx_starts = streams.generator("capture starts")
         self._noise = streams.generator("noise")

@@ -16,11 +16,13 @@ if TYPE_CHECKING:
     from testbed.record.replay import replay
     from testbed.scenario import Scenario
     from testbed.study.sweep import sweep
+    from testbed.view.compare import compare
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "Scenario": "testbed.scenario",
+    "compare": "testbed.view.compare",
     "evaluate": "testbed.mimo.metrics",
     "export": "testbed.record.export",
     "load_bench": "testbed.bench",
@@ -32,6 +34,7 @@ _HOMES = {
 }
 __all__ = [
     "Scenario",
+    "compare",
     "evaluate",
     "export",
     "load_bench",

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from testbed.bench import Bench, load_bench
-from testbed.mimo.processing import OwnSelector
+from testbed.errors import InputError
+from testbed.mimo.processing import OwnScheme, OwnSelector
 from testbed.radio.protocol import Backend
 from testbed.radio.signals import interruptible
 from testbed.trial.observer import Observer
@@ -19,39 +20,59 @@ def run(
     *,
     backend: Backend = "sim",
     blocks: int = 20,
-    seed: int = 0,
-    scheme: str | Iterable[str] | None = None,
-    selector: str | Iterable[str] | OwnSelector | None = None,
+    seed: int | None = None,
+    scheme: str | OwnScheme | Iterable[str | OwnScheme] | None = None,
+    selector: str | OwnSelector | Iterable[str | OwnSelector] | None = None,
     n: int | str | Iterable[int | str] | None = None,
+    select_per: str | Iterable[str] | None = None,
+    power_control: str | Iterable[str] | None = None,
     mcs: int | str | None = None,
     backoff_db: str | Sequence[float] | None = None,
     out: Path | str | None = None,
-    samples: bool = True,
+    resume: bool = False,
+    samples: bool | None = None,
     publish: str | None = None,
     transmit: bool = False,
     observers: Sequence[Observer] = (),
 ) -> Summary:
     """Run a trial on a bench: a file, its tables as a dictionary, or a `Bench`.
 
-    ``scheme``, ``selector`` and ``n`` replace the bench's; with several values the run steps
-    through them all on the same overlay draws. ``mcs`` and ``backoff_db`` replace the waveform's.
-    ``out`` records the run, with its raw ``samples``
-    or without. ``publish`` is a ZeroMQ endpoint for the monitor. The ``iio`` backend needs
-    ``transmit``.
+    - ``scheme``, ``selector``, ``n``, ``select_per`` and ``power_control`` replace the bench's.
+      With several values the run steps through them all on the same overlay draws. A scheme or a
+      selector may be your own function.
+    - ``mcs`` and ``backoff_db`` replace the waveform's.
+    - ``out`` records the run, with its raw samples unless ``samples`` is false.
+    - ``resume`` adds ``blocks`` to the recording in ``out``, and sums up them all. ``seed`` and
+      ``samples`` are then the recording's. Otherwise the seed is 0 if left out.
+    - ``publish`` is a ZeroMQ endpoint for the monitor.
+    - ``transmit`` must be true for the ``iio`` backend.
     """
     if not isinstance(bench, Bench):
         bench = Bench.parse(bench) if isinstance(bench, Mapping) else load_bench(bench)
-    bench = bench.with_processing(scheme=scheme, selector=selector, n=n)
+    bench = bench.with_processing(
+        scheme=scheme, selector=selector, n=n, select_per=select_per, power_control=power_control
+    )
     if coding := {k: v for k, v in (("mcs", mcs), ("backoff_db", backoff_db)) if v is not None}:
         bench = bench.replace(waveform=bench.waveform.replace(**coding))
-    recorder, followers = None, list(observers)
+    if resume and out is None:
+        raise InputError("There is no recording to resume.", "Name its folder with --out.")
+    recorder: Observer | None = None
+    earlier, followers = None, list(observers)
     # Once the run is ending, signals wait until the recording is closed.
     with interruptible(keep_hold=True) as interrupts, ExitStack() as stack:
         try:
             if out is not None:
                 from testbed.record.recorder import Recorder
+                from testbed.record.resume import ResumedRecorder, never_began
 
-                recorder = stack.enter_context(Recorder(Path(out), samples=samples))
+                if resume and not never_began(Path(out)):
+                    resumed = ResumedRecorder(Path(out), bench, backend, seed, samples)
+                    recorder = stack.enter_context(resumed)
+                    earlier, seed = resumed.earlier, resumed.earlier.header.seed
+                else:
+                    recorder = stack.enter_context(
+                        Recorder(out, samples=samples is None or samples)
+                    )
             if publish is not None:
                 from testbed.view.telemetry import Publisher
 
@@ -60,10 +81,11 @@ def run(
                 bench,
                 backend,
                 blocks=blocks,
-                seed=seed,
+                seed=0 if seed is None else seed,
                 transmit=transmit,
                 observers=followers,
                 recorder=recorder,
+                earlier=earlier,
             )
         finally:
             interrupts.held = True

@@ -9,6 +9,7 @@ import typer
 import testbed
 from testbed.cli import (
     check,
+    compare,
     demo,
     doctor,
     emulate,
@@ -28,7 +29,7 @@ from testbed.errors import XlmimoError, exhaustion
 from testbed.names import printable
 
 COMMANDS = {
-    "Trials": (demo, init, run, replay, monitor, report, export),
+    "Trials": (demo, init, run, replay, monitor, report, compare, export),
     "Offline studies": (sweep, paper),
     "Radios": (doctor, check, firmware, emulate, silence),
 }

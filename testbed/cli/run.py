@@ -4,12 +4,13 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.common import BenchArgument, JsonOption, SeedOption
+from testbed.cli.common import BenchArgument, JsonOption
 from testbed.cli.trials import (
     BlocksOption,
     OutOption,
     SchemeOption,
     SelectorOption,
+    SelectPerOption,
     SizeOption,
     run_and_print,
 )
@@ -25,10 +26,16 @@ def command(
         ),
     ] = "sim",
     blocks: BlocksOption = 20,
-    seed: SeedOption = 0,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="The same seed gives the same draws; 0 if left out.")
+    ] = None,
     scheme: SchemeOption = None,
     selector: SelectorOption = None,
     n: SizeOption = None,
+    select_per: SelectPerOption = None,
+    power_control: Annotated[
+        str | None, typer.Option(metavar="LIST", help="equal, or max-min for the weakest user.")
+    ] = None,
     mcs: Annotated[
         str | None,
         typer.Option(metavar="INDEX|auto", help="Also send coded data: 0 to 26, or auto."),
@@ -37,7 +44,13 @@ def command(
         str | None, typer.Option(metavar="LIST", help="Step the level down, for curves: 0..30:3.")
     ] = None,
     out: OutOption = None,
-    samples: Annotated[bool, typer.Option(help="Record the raw samples, for replay.")] = True,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Add --blocks more to the recording in --out.")
+    ] = False,
+    samples: Annotated[
+        bool | None,
+        typer.Option("--samples/--no-samples", help="Record the raw samples, as is usual, or not."),
+    ] = None,
     publish: Annotated[
         str | None,
         typer.Option(metavar="ENDPOINT", help="Feed 'xlmimo monitor': tcp://127.0.0.1:5556."),
@@ -60,9 +73,12 @@ def command(
         scheme=scheme,
         selector=selector,
         n=n,
+        select_per=select_per,
+        power_control=power_control,
         mcs=mcs,
         backoff_db=backoff_db,
         out=out,
+        resume=resume,
         samples=samples,
         publish=publish,
         transmit=transmit,

@@ -72,14 +72,15 @@ class _Progress:
     def __init__(self) -> None:
         self.show: Callable[[int, int], None] = lambda done, total: None
         self.summary: Summary | None = None
-        self._total = 0
+        self._done = self._total = 0
 
     def start(self, header: "Header") -> None:
         self._total = header.blocks
         self.show(0, self._total)
 
     def block(self, block: "Block") -> None:
-        self.show(block.result.index + 1, self._total)
+        self._done += 1
+        self.show(self._done, self._total)
 
     def finish(self, summary: "Summary") -> None:
         self.summary = summary

@@ -27,7 +27,7 @@ class NotSilencedError(RadioError):
 
 @contextmanager
 def open_radios(
-    bench: Bench, backend: Backend, *, seed: int = 0, transmit: bool = False
+    bench: Bench, backend: Backend, *, seed: int = 0, transmit: bool = False, first_block: int = 0
 ) -> Iterator[list[Radio]]:
     """The bench's radios in its order: connected, silent and not yet tuned.
 
@@ -44,7 +44,7 @@ def open_radios(
         # For an interpreter that exits while a daemon thread is inside the block.
         close_at_exit = atexit.register(lambda: _close_all(radios))
         try:
-            _open(bench, backend, seed, world, radios)
+            _open(bench, backend, seed, first_block, world, radios)
             yield list(radios)
         finally:
             interrupts.held = True
@@ -74,12 +74,19 @@ def _refuse_early(bench: Bench, backend: Backend, transmit: bool) -> None:
         require_iio()
 
 
-def _open(bench: Bench, backend: Backend, seed: int, world: ExitStack, radios: list[Radio]) -> None:
+def _open(
+    bench: Bench,
+    backend: Backend,
+    seed: int,
+    first_block: int,
+    world: ExitStack,
+    radios: list[Radio],
+) -> None:
     """Fill ``radios`` before any is written to, so that a failure halfway closes the rest."""
     if backend == "sim":
         from testbed.radio.simulated import simulated_radios
 
-        radios.extend(simulated_radios(bench, seed))
+        radios.extend(simulated_radios(bench, seed, first_block))
         return
     from testbed.radio.driver.radio import IioRadio
     from testbed.radio.driver.survey import follow_serials
@@ -88,7 +95,7 @@ def _open(bench: Bench, backend: Backend, seed: int, world: ExitStack, radios: l
     if backend == "emulated":
         from testbed.radio.emulated import emulated_bench
 
-        served = world.enter_context(emulated_bench(bench, seed))
+        served = world.enter_context(emulated_bench(bench, seed, first_block))
         bench, clocks = served.bench, {name: r.now_s for name, r in served.world.radios.items()}
     boards = [IioRadio(plan, clocks[plan.name]) for plan in follow_serials(plan_radios(bench))]
     radios.extend(boards)

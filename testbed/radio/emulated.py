@@ -22,10 +22,10 @@ class EmulatedBench:
 
 
 @contextmanager
-def emulated_bench(bench: Bench, seed: int) -> Iterator[EmulatedBench]:
+def emulated_bench(bench: Bench, seed: int, first_block: int = 0) -> Iterator[EmulatedBench]:
     """Serve each radio on a free port of 127.0.0.1, from threads of this process."""
     _check(bench)
-    world = build_world(bench, seed)
+    world = build_world(bench, seed, first_block)
     boards = {r.name: Board(world.radios[r.name], r.serial or "") for r in bench.radio}
     for fault in bench.sim.fault:
         for name in [fault.radio] if fault.radio else boards:

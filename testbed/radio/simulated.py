@@ -23,7 +23,7 @@ from testbed.radio.paths_file import read_paths
 from testbed.radio.protocol import Capture, Identity, Settings
 
 
-def build_world(bench: Bench, seed: int) -> World:
+def build_world(bench: Bench, seed: int, first_block: int = 0) -> World:
     """The world of a bench. The ``sim`` and ``emulated`` backends get the same for a seed."""
     table, room = bench.sim, ROOMS[bench.sim.environment]
     array, users = (sum(r.hardware.channels for r in bench.radios(s)) for s in ("array", "user"))
@@ -39,6 +39,8 @@ def build_world(bench: Bench, seed: int) -> World:
         separate_antennas=table.antennas == "separate",
     )
     world = World([RadioSpec(r.name, r.role, _model(r)) for r in bench.radio], conditions, seed)
+    if first_block:
+        world.revisit(first_block)
     for number, fault in enumerate(table.wiring, 1):
         radio = _faulty_radio(world, fault, f"sim.wiring[{number}]")
         for channel in range(radio.model.channels) if fault.channel is None else [fault.channel]:
@@ -46,14 +48,14 @@ def build_world(bench: Bench, seed: int) -> World:
     return world
 
 
-def simulated_radios(bench: Bench, seed: int) -> list["SimRadio"]:
+def simulated_radios(bench: Bench, seed: int, first_block: int = 0) -> list["SimRadio"]:
     """The bench's radios, in its order, in one world."""
     if bench.sim.fault:
         raise InputError(
             "[[sim.fault]] acts on emulated boards, and the sim backend has none.",
             "Use --backend emulated, or remove the faults.",
         )
-    world = build_world(bench, seed)
+    world = build_world(bench, seed, first_block)
     return [SimRadio(bench, table, world.radios[table.name]) for table in bench.radio]
 
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from testbed.arrays import Channel, Mask, Real
 from testbed.bench import Bench
-from testbed.errors import InputError, suggest
+from testbed.errors import InputError
 from testbed.mimo.combining import beamformers
 from testbed.mimo.weights import Weights
 from testbed.record.own_functions import own_weights, stand_in, with_stored_choice
 from testbed.record.playback import recorded_links
 from testbed.trial.block import block_weights
 from testbed.trial.downlink_csi import by_feedback
+from testbed.trial.labels import find
 from testbed.trial.links import Links
 from testbed.trial.results import Block, Outcome
 from testbed.trial.uplink import Uplink, measure_uplink
@@ -25,7 +26,7 @@ class RecordedBlock(Block):
     """Arrays are ``[M, K]``, or with OFDM ``[F, M, K]``, and channels in the scenario's units.
 
     Only a kept block has them. All but the selection come from the samples, on first use. A
-    ``variant`` is a label such as ``"hrnp zf N=6"``, or a place in the summary's ``variants``.
+    ``variant`` is a label such as ``"hrnp zf N=6"``, enough of its words, or its place in the run.
     """
 
     bench: Bench = field(repr=False)
@@ -108,8 +109,4 @@ def variant_number(bench: Bench, variant: int | str) -> int:
     labels = [processing.label for processing in bench.variants()]
     if isinstance(variant, Integral) and -len(labels) <= int(variant) < len(labels):
         return int(variant) % len(labels)
-    text = " ".join(str(variant).split())
-    for names in (labels, [str(number) for number in range(len(labels))]):
-        if text in names:
-            return names.index(text)
-    raise InputError(f"The run has no variant {variant!r}.", suggest(text, labels))
+    return find(labels, str(variant))

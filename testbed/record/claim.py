@@ -13,20 +13,25 @@ from testbed.record.folder import HEADER, JOURNAL
 class Claim:
     """A new or empty folder, or one that a run left when it was killed before its first block.
 
+    To ``resume``, it is a recording that no run is writing.
+
     The claim is a lock on the journal. It is the kernel's, so it ends when its process does.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *, resume: bool = False) -> None:
         self._folder = folder
         try:
             self._made_folder = not folder.is_dir()
             folder.mkdir(parents=True, exist_ok=True)
-            self._journal = _take_journal(folder)
+            self._journal = _lock(folder / JOURNAL) if resume else _take_journal(folder)
         except FileExistsError:
+            if resume:
+                cause = f"Another run is still recording in {folder}."
+                raise InputError(cause, "Wait for it to end, or stop it.") from None
             raise InputError(
                 f"{folder} already exists and is not an empty folder. A run never overwrites "
                 "anything.",
-                "Give --out a new name.",
+                "Give --out a new name. To add blocks to a recording, add --resume.",
             ) from None
         except OSError as error:
             kind = BenchError if error.errno in FULL_DISK else InputError

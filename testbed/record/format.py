@@ -86,6 +86,7 @@ class StoredHeader(Stored):
     meter: StoredMeter | None
     references: tuple[StoredReference, ...]
     channels_note: str | None = None
+    resumed_at: tuple[int, ...] = ()
     own_selector: bool
     own_functions: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """Under ``selector`` and ``scheme``, the names in the bench that are the user's functions."""

@@ -22,8 +22,14 @@ _LIBRARIES = ("numpy", "scipy", "numba", "pyadi-iio", "pylibiio")
 def header_text(header: Header, samples: bool) -> str:
     keys = {"origin": header.origin, "samples": samples, "versions": _versions()}
     stored = StoredHeader.model_validate(vars(header) | keys | store_bench(header.bench))
-    document = json.loads(stored.model_dump_json())
-    return json.dumps(document | {"crc32": _checksum(document)}, indent=1) + "\n"
+    return _sealed(json.loads(stored.model_dump_json()))
+
+
+def resumed_header_text(path: Path, header: Header) -> str:
+    """What is at ``path``, with the blocks that are now asked for."""
+    document = json.loads(read_text(path, _MAX_BYTES))
+    del document["crc32"]
+    return _sealed(document | {"blocks": header.blocks, "resumed_at": list(header.resumed_at)})
 
 
 def read_header(path: Path) -> tuple[Header, StoredHeader]:
@@ -67,7 +73,12 @@ def _restore(stored: StoredHeader) -> Header:
         references=tuple(row.restore() for row in stored.references),
         meter=stored.meter.restore() if stored.meter else None,
         channels_note=stored.channels_note,
+        resumed_at=stored.resumed_at,
     )
+
+
+def _sealed(document: dict[str, Any]) -> str:
+    return json.dumps(document | {"crc32": _checksum(document)}, indent=1) + "\n"
 
 
 def _checksum(document: dict[str, Any]) -> str:

@@ -1,7 +1,9 @@
 """``blocks.jsonl``: a JSON record a line, each with its checksum. It is only ever appended to."""
 
+import os
 import zlib
 from codecs import BOM_UTF8
+from collections import deque
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -42,6 +44,18 @@ def read_records(folder: Path) -> Iterator[Record | DamageError]:
         raise DamageError.unreadable(path, error) from error
     if finished and not ended:
         yield DamageError.of(path, "it is cut short")
+
+
+def end_with_a_whole_line(folder: Path) -> int:
+    """Drop the half line that a killed run leaves, or end a whole one. Returns the file's size."""
+    with (folder / JOURNAL).open("r+b") as file:
+        last = b"".join(deque(file, maxlen=1))
+        if not last.endswith(b"\n"):
+            if _parse(last.removeprefix(BOM_UTF8).rstrip()) is None:
+                file.truncate(file.tell() - len(last))
+            else:
+                file.write(b"\n")
+        return file.seek(0, os.SEEK_END)
 
 
 def _parse(line: bytes) -> Record | None:

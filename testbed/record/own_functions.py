@@ -54,7 +54,7 @@ def is_passed_again(variant: Processing) -> bool:
 def keeps_stored_results(variant: Processing, bench: Bench) -> bool:
     """Whether its scheme is absent, and was also applied to later pilots than the first."""
     again = variant.power_control != "equal" or not bench.calibration.by_reciprocity
-    return again and isinstance(variant.scheme, AbsentFunction)
+    return (again or bench.waveform.mcs is not None) and isinstance(variant.scheme, AbsentFunction)
 
 
 def stand_in(variant: Processing, outcome: Outcome, scenario: Scenario) -> Processing:

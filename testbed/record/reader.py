@@ -8,7 +8,7 @@ from pathlib import Path
 from testbed.errors import InputError
 from testbed.record.block import RecordedBlock
 from testbed.record.folder import HEADER, JOURNAL, SUMMARY, DamageError, Skipped
-from testbed.record.format import Record, StoredBlock, StoredEnd, StoredShot
+from testbed.record.format import VERSION, Record, StoredBlock, StoredEnd, StoredShot
 from testbed.record.header import read_header
 from testbed.record.journal import read_records
 from testbed.record.samples import Datasets
@@ -45,6 +45,8 @@ class Recording:
     has_samples: bool
     versions: dict[str, str]
     """Of the software that made it."""
+    version: int = VERSION
+    """Of the format."""
 
     @cached_property
     def datasets(self) -> Datasets:
@@ -89,11 +91,8 @@ class Entries:
         self._folder, self._header, self._on_damage = recording.folder, recording.header, on_damage
         self._next_index = 0
         self._end: StoredEnd | None = None
-
-    @property
-    def notes(self) -> tuple[str, ...]:
+        self.notes: tuple[str, ...] = ()
         """After the pass: what the run had to say that the blocks do not show."""
-        return self._end.notes if self._end is not None else ()
 
     @property
     def stopped(self) -> str | None:
@@ -117,12 +116,13 @@ class Entries:
             elif record.calibration is not None:
                 calibration = record.calibration.restore()
             elif record.block is not None:
+                self._end = None  # Blocks after an end are those of a resumed run.
                 entry = self._entry(record.block, calibration, gap_explained)
                 if entry is not None:
                     gap_explained = False
                     yield entry
             elif record.end is not None:
-                self._end = record.end
+                self._end, self.notes = record.end, record.end.notes
                 if record.end.blocks != self._next_index and not gap_explained:
                     self._missing(f"block {self._next_index}")
 
@@ -176,4 +176,4 @@ def open_recording(folder: Path | str) -> Recording:
         if not (folder / name).is_file():
             raise DamageError.unreadable(folder / name, FileNotFoundError())
     header, stored = read_header(folder / HEADER)
-    return Recording(folder, header, stored.samples, stored.versions)
+    return Recording(folder, header, stored.samples, stored.versions, stored.version)

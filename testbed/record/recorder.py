@@ -26,7 +26,7 @@ from testbed.trial.tally import Tally
 
 
 @dataclass(frozen=True)
-class _Written:
+class Written:
     """The whole blocks so far. It is replaced in one step, so an interrupt cannot split it."""
 
     blocks: int = 0
@@ -40,7 +40,7 @@ class Recorder:
 
     def __init__(self, folder: Path | str, *, samples: bool = True) -> None:
         self._folder, self._samples = Path(folder), samples
-        self._written = _Written()
+        self._written = Written()
         self._sizes: dict[Path, int] = {}
         """Of the datasets, with the block that is being written."""
         self._hasher = Hasher()
@@ -65,7 +65,7 @@ class Recorder:
             shots = [self._datasets.append(s, self._sizes) for s in block.shots if self._samples]
             journal_bytes = self._append(_records(block, shots, before.calibration_made_s))
             made_s = block.plan.calibration.made_s
-            self._written = _Written(before.blocks + 1, journal_bytes, dict(self._sizes), made_s)
+            self._written = Written(before.blocks + 1, journal_bytes, dict(self._sizes), made_s)
             if len(self._sizes) > len(before.sizes):
                 write_metadata(open_recording(self._folder), digests=None)
         except (OSError, XlmimoError) as error:

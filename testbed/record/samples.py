@@ -26,6 +26,7 @@ class Datasets:
 
     def __init__(self, folder: Path, bench: Bench) -> None:
         self._folder, self._radios = folder, [radio.name for radio in bench.radio]
+        self._channels = {radio.name: radio.hardware.channels for radio in bench.radio}
         self.path = cache(self._path)
 
     def _path(self, radio: str, channel: int, datatype: Datatype) -> Path:
@@ -35,6 +36,15 @@ class Datasets:
 
     def paths(self, shot: StoredShot) -> list[Path]:
         return [self.path(shot.radio, channel, shot.datatype) for channel in range(len(shot.crc32))]
+
+    def possible_paths(self) -> list[Path]:
+        """Every dataset that a run on this bench could write."""
+        return [
+            self.path(radio, channel, datatype)
+            for radio, channels in self._channels.items()
+            for channel in range(channels)
+            for datatype in SAMPLE_BYTES
+        ]
 
     def append(self, shot: Shot, sizes: dict[Path, int]) -> StoredShot:
         """Write a capture, and bring ``sizes``, each file's bytes, up to date.

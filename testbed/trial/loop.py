@@ -20,14 +20,19 @@ _log = logging.getLogger(__name__)
 
 
 def run_blocks(
-    bench: Bench, radios: Sequence[Radio], overlays: Overlays, blocks: int, seed: int
+    bench: Bench,
+    radios: Sequence[Radio],
+    overlays: Overlays,
+    blocks: int,
+    seed: int,
+    first: int = 0,
 ) -> Iterator[Block]:
     """Yield each block, whether kept, flagged or lost.
 
     Raises `BenchError` when the radios cannot be brought to lock, or brought back.
     """
     variants, rig = bench.variants(), Rig(bench, radios, overlays.usual_peak())
-    for index in range(blocks):
+    for index in range(first, first + blocks):
         calibration = rig.prepare()
         links, air = rig.links()
         overlay = overlays.draw(block_rng(seed, index, OVERLAY_STREAM), index)

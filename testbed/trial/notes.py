@@ -22,6 +22,8 @@ def run_notes(header: Header, metered_blocks: int, kept_blocks: int) -> tuple[st
     notes = [_ORIGINS[header.origin]] if header.origin != "hardware" else []
     notes += _on_the_bench(header.bench)
     notes += [header.channels_note] if header.channels_note else []
+    if resumed := ", ".join(map(str, header.resumed_at)):
+        notes += [f"The run was resumed, with a new calibration, at block {resumed}."]
     notes += _on_the_meter(header, metered_blocks, kept_blocks)
     return tuple(notes)
 

@@ -45,6 +45,8 @@ class Header:
     meter: MeterInfo | None = None
     channels_note: str | None = None
     """How the overlay's channel file was read, if it has one."""
+    resumed_at: tuple[int, ...] = ()
+    """The first block of each later run that added to the recording."""
 
     @property
     def symbol_rate_hz(self) -> float:

@@ -14,6 +14,7 @@ from testbed.names import printable
 from testbed.radio.backends import open_radios
 from testbed.radio.meters import Meter, open_meter
 from testbed.radio.protocol import Backend
+from testbed.trial.earlier import Earlier
 from testbed.trial.faults import REMEDIES
 from testbed.trial.loop import run_blocks
 from testbed.trial.observer import Observer
@@ -45,22 +46,28 @@ def run_trial(
     transmit: bool = False,
     observers: Sequence[Observer] = (),
     recorder: Observer | None = None,
+    earlier: Earlier | None = None,
 ) -> Summary:
     """All that can be refused or computed without radios comes before they are opened.
 
     A block counts, and reaches the ``observers``, only once the ``recorder`` has saved it.
+    Blocks are numbered after any ``earlier`` ones, and the summary is of them all.
     """
-    blocks, seed = _whole("blocks", blocks, 1, MAX_BLOCKS), _whole("seed", seed, 0, 2**63 - 1)
+    first, notes = (earlier.blocks, earlier.notes) if earlier else (0, ())
+    blocks = _whole("blocks", blocks, 1, MAX_BLOCKS - first)
+    seed = _whole("seed", seed, 0, 2**63 - 1)
     check_block_fits(bench, Wiring.of(bench), MAX_FRAME_SAMPLES)
     for warning in passband_warnings(bench):
         _log.warning("warning: %s", printable(warning))
     overlays = Overlays.of(bench)
     rows = overlays.reference(bench.variants(), seed)
     note = overlays.note
-    tally, started, last_fault = None, [], None
+    if earlier:
+        earlier.require_same_draws(rows, note)
+    tally, started, last_fault, any_kept = None, [], None, False
     try:
         with (
-            open_radios(bench, backend, seed=seed, transmit=transmit) as radios,
+            open_radios(bench, backend, seed=seed, transmit=transmit, first_block=first) as radios,
             _open_meter(bench, backend) as meter,
         ):
             identities = {radio.name: radio.identity for radio in radios}
@@ -68,27 +75,29 @@ def run_trial(
             header = Header(
                 bench, backend, seed, blocks, identities, time.time(), tuple(rows), info, note
             )
-            tally = Tally(header)
+            whole = earlier.continued_by(header) if earlier else header
+            tally = earlier.tally if earlier else Tally(header)
             for observer in (recorder, *observers) if recorder else observers:
-                observer.start(header)
+                observer.start(whole if observer is recorder else header)
                 started.append(observer)
-            for block in run_blocks(bench, radios, overlays, blocks, seed):
+            for block in run_blocks(bench, radios, overlays, blocks, seed, first):
                 block = _metered(block, meter)
                 if recorder:
                     recorder.block(block)
                 tally.add(block.result, block.plan.calibration)
+                any_kept |= block.result.status == "kept"
                 last_fault = block.result if block.result.reason else last_fault
                 for observer in observers:
                     observer.block(block)
     except BaseException as error:
         if tally is None:
             raise
-        summary = _finish(started, tally.summary(stopped=_why(error)), meter)
+        summary = _finish(started, tally.summary(stopped=_why(error)), meter, notes)
         if isinstance(error, BenchError):
             raise RunFailedError(error.cause, error.remedy, summary) from error
         raise
-    summary = _finish(started, tally.summary(), meter)
-    if not summary.kept and last_fault and last_fault.reason:
+    summary = _finish(started, tally.summary(), meter, notes)
+    if not any_kept and last_fault and last_fault.reason:
         cause = f"No block could be kept. The last: {last_fault.detail}"
         raise RunFailedError(cause, REMEDIES[last_fault.reason], summary)
     return summary
@@ -132,9 +141,12 @@ def _why(error: BaseException) -> str:
     return known.cause if isinstance(known, XlmimoError) else repr(error)
 
 
-def _finish(observers: Sequence[Observer], summary: Summary, meter: Meter | None) -> Summary:
-    if meter is not None and meter.problem:
-        summary = replace(summary, notes=(*summary.notes, meter.problem))
+def _finish(
+    observers: Sequence[Observer], summary: Summary, meter: Meter | None, notes: tuple[str, ...]
+) -> Summary:
+    if meter is not None and meter.problem and meter.problem not in notes:
+        notes += (meter.problem,)
+    summary = replace(summary, notes=summary.notes + notes)
     with ExitStack() as each:  # one that fails must not keep the summary from the others
         for observer in reversed(observers):
             each.callback(observer.finish, summary)

@@ -1,12 +1,8 @@
 """The order in which a run's variants are listed, and which one is shown in detail."""
 
-from collections.abc import Sequence
 from itertools import groupby
 
-from testbed.errors import InputError
 from testbed.trial.summary import Summary, VariantSummary
-
-_MOST_NAMED = 12
 
 
 def by_curve(summary: Summary) -> list[VariantSummary]:
@@ -24,26 +20,6 @@ def leader(summary: Summary) -> VariantSummary:
 def best_of_each_curve(summary: Summary) -> list[VariantSummary]:
     """Each method at its N of highest measured EE."""
     return [max(curve, key=_ee) for _, curve in groupby(by_curve(summary), lambda v: v.series)]
-
-
-def find(labels: Sequence[str], wanted: str) -> int:
-    """The place of the label that is ``wanted``, or of the only one that has all its words.
-
-    >>> find(["hrnp zf N=4", "hrnp zf N=6", "all zf"], "hrnp n=6")
-    1
-    """
-    words = wanted.lower().split()
-    split = [label.lower().split() for label in labels]
-    if words in split:
-        return split.index(words)
-    found = [i for i, label in enumerate(split) if set(words) <= set(label)]
-    if len(found) == 1:
-        return found[0]
-    choices = [repr(labels[i]) for i in found or range(len(labels))]
-    raise InputError(
-        f"--variant {wanted!r:.80} fits {len(found) or 'none'} of the run's variants.",
-        f"Give one of {', '.join(choices[:_MOST_NAMED])}{', ...' * (len(choices) > _MOST_NAMED)}.",
-    )
 
 
 def _ee(variant: VariantSummary) -> float:

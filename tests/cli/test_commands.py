@@ -9,7 +9,7 @@ import sys
 import pytest
 
 COMMANDS = "demo init run emulate check doctor firmware replay monitor report sweep paper silence"
-COMMANDS += " export"
+COMMANDS += " export compare"
 FIGURES = {"se_ul", "se_dl", "power_w", "ee_bit_per_j"}
 SMALL = """
 [scenario]

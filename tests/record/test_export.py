@@ -159,7 +159,7 @@ def test_what_is_refused(recorded, tmp_path, monkeypatch):
     for name, options, words in [
         ("mine.csv", {}, "already exists.*--overwrite"),
         ("a.txt", {}, r"\.npz"),
-        ("a.npz", {"variant": "hrnp zf N=4"}, "no variant.*hrnp zf N="),
+        ("a.npz", {"variant": "hrnp zf N=4"}, "fits none.*hrnp zf N=3"),
         ("a.mat", {}, r"Export to \.npz"),
         ("mine.csv/a.npz", {}, "Cannot write"),
     ]:

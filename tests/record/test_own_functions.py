@@ -96,10 +96,15 @@ def test_a_lone_scheme_with_a_precoder_of_its_own(tmp_path):
 
 @pytest.mark.parametrize(
     "tables",
-    [{"calibration": {"downlink_csi": "feedback"}}, {"processing": {"power_control": "max-min"}}],
+    [
+        OFDM | {"calibration": {"downlink_csi": "feedback"}},
+        OFDM | {"processing": {"power_control": "max-min"}},
+        {"waveform": OFDM["waveform"] | {"mcs": "auto"}},
+        {"processing": {"power_control": "max-min"}},
+    ],
 )
 def test_a_scheme_that_saw_later_pilots_keeps_its_stored_results(tmp_path, tables):
-    bench = small_bench(scenario=FEW, **OFDM, **tables)
+    bench = small_bench(scenario=FEW, **tables)
     lists = {"scheme": [mine, "mr"], "selector": loudest}
     summary = testbed.run(bench, blocks=2, out=tmp_path, **lists)
     assert testbed.replay(tmp_path, **lists) == summary

@@ -45,7 +45,9 @@ def block_arrays(block: RecordedBlock, variant: int) -> Arrays:
         "overlay": block.plan.overlay_on(modem_of(bench.waveform).band),
         **_per_subcarrier(outcome),
     }
-    flat: dict[str, Any] = _per_block(block.result, outcome) | _user_se(outcome, bench)
+    flat: dict[str, Any] = (
+        _per_block(block.result, outcome) | _user_se(outcome, bench) | _coded(outcome)
+    )
     if block.shots:
         weights = block.weights(variant)
         band |= {"h_est": block.h_est, "h_sounded": block.h_sounded, "v": weights.v, "w": weights.w}
@@ -106,7 +108,16 @@ def _user_se(outcome: Outcome, bench: Bench) -> dict[str, Real]:
     }
 
 
-def _per_user(outcome: Outcome, bench: Bench) -> dict[str, Real]:
+def _coded(outcome: Outcome) -> Arrays:
+    """Each user's transport block, if the run sent any."""
+    return {
+        f"{name}_{way}": values
+        for way, delivery in (outcome.delivery or {}).items()
+        for name, values in vars(delivery).items()
+    }
+
+
+def _per_user(outcome: Outcome, bench: Bench) -> Arrays:
     users = bench.scenario.users
     band = {name: x.reshape(-1, users) for name, x in _per_subcarrier(outcome).items()}
     figures = _user_se(outcome, bench)
@@ -116,4 +127,5 @@ def _per_user(outcome: Outcome, bench: Bench) -> dict[str, Real]:
                 figures[f"{name}_db"] = 10 * np.log10(sinr.over_band(band[name]))
         figures[f"evm_rms_{way}_percent"] = 100 * np.sqrt((band[f"evm_{way}"] ** 2).mean(axis=0))
         figures[f"symbol_error_rate_{way}"] = band[f"symbol_error_rate_{way}"].mean(axis=0)
-    return figures | {"antennas": outcome.selected.sum(axis=-2).reshape(-1, users).mean(axis=0)}
+    antennas = outcome.selected.sum(axis=-2).reshape(-1, users).mean(axis=0)
+    return figures | {"antennas": antennas} | _coded(outcome)

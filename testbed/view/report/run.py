@@ -6,6 +6,7 @@ from itertools import islice
 from matplotlib.figure import Figure
 
 from testbed.record.reader import Entry, Recording
+from testbed.trial.labels import find
 from testbed.trial.summary import Summary
 from testbed.view import captions, tables
 from testbed.view.cells import antenna_states
@@ -14,7 +15,7 @@ from testbed.view.report.files import Draft
 from testbed.view.report.history import History
 from testbed.view.report.page import fill
 from testbed.view.report.records import block_records, variant_records
-from testbed.view.variants import best_of_each_curve, by_curve, find, leader
+from testbed.view.variants import best_of_each_curve, by_curve, leader
 
 Plots = dict[str, Figure]
 """By the words that stand for a plot where it cannot be seen."""

@@ -1,0 +1,146 @@
+"""Adding blocks to a recording, whether its run finished or was killed.
+
+Nothing in the folder changes until the first new block is in hand. From then on it is as safe as
+a new recording: the earlier blocks' lines and samples are never written again.
+"""
+
+import os
+from copy import deepcopy
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+from testbed.bench import Bench
+from testbed.errors import InputError, XlmimoError
+from testbed.radio.protocol import Backend
+from testbed.record.claim import Claim
+from testbed.record.differences import bench_keys, differences, shown
+from testbed.record.folder import HEADER, JOURNAL, SUMMARY, DamageError
+from testbed.record.format import VERSION
+from testbed.record.header import resumed_header_text
+from testbed.record.journal import end_with_a_whole_line
+from testbed.record.metadata import write_metadata
+from testbed.record.reader import Recording, open_recording
+from testbed.record.recorder import Recorder, Written
+from testbed.record.samples import SAMPLE_BYTES
+from testbed.study.output.files import write_text
+from testbed.trial.earlier import Earlier
+from testbed.trial.results import Block, Header
+from testbed.trial.tally import Tally
+
+_ELSEWHERE = "record in a new folder, and put the two side by side with 'xlmimo compare'."
+_MOST_NAMED = 4
+
+
+def never_began(folder: Path) -> bool:
+    """Whether its run was killed before the first block. Resuming that is starting afresh."""
+    try:
+        return (folder / JOURNAL).stat().st_size == 0
+    except OSError:
+        return False
+
+
+class ResumedRecorder(Recorder):
+    """On entry it claims the recording, checks it against what is asked, and reads `earlier`.
+
+    A ``seed`` or ``samples`` that is None is taken from the recording.
+    """
+
+    def __init__(
+        self, folder: Path, bench: Bench, backend: Backend, seed: int | None, samples: bool | None
+    ) -> None:
+        self._recording = recording = open_recording(folder)
+        _require_same(recording, bench, backend, seed, samples)
+        super().__init__(folder, samples=recording.has_samples)
+        self._reopened = False
+
+    def __enter__(self) -> Self:
+        self._claim = Claim(self._folder, resume=True)
+        try:
+            self.earlier = self._read_earlier(open_recording(self._folder))
+        except BaseException:
+            self._claim.close()
+            raise
+        self._tally, self._datasets = deepcopy(self.earlier.tally), self._recording.datasets
+        return self
+
+    def start(self, header: Header) -> None:
+        self._header = header
+
+    def block(self, block: Block) -> None:
+        if not self._reopened:
+            try:
+                self._reopen()
+            except (OSError, XlmimoError) as error:
+                raise self._failure(error) from error
+        super().block(block)
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if self._reopened:
+            super().__exit__(kind)
+        else:
+            self._claim.close()
+
+    def _read_earlier(self, recording: Recording) -> Earlier:
+        """Every checksum is checked, since the hashes at the end will vouch for these samples."""
+        blocks = _count_whole_blocks(recording, self._sizes)
+        resumed_at = tuple(sorted({*recording.header.resumed_at, blocks} - {0}))
+        header = replace(recording.header, resumed_at=resumed_at)
+        tally, entries = Tally(header), recording.entries()
+        for entry in entries:
+            tally.add(entry.result, entry.plan.calibration)
+        self._written = Written(blocks, 0, dict(self._sizes))
+        return Earlier(header, blocks, tally, entries.notes)
+
+    def _reopen(self) -> None:
+        """After each step the folder is a recording of the earlier blocks."""
+        folder, sizes = self._folder, self._written.sizes
+        write_metadata(self._recording, digests=None)
+        write_text(folder / HEADER, resumed_header_text(folder / HEADER, self._header))
+        (folder / SUMMARY).unlink(missing_ok=True)
+        for path in self._datasets.possible_paths():  # A killed run leaves part of a block.
+            if path in sizes:
+                os.truncate(path, sizes[path])
+            else:
+                path.unlink(missing_ok=True)
+        self._written = replace(self._written, journal_bytes=end_with_a_whole_line(folder))
+        self._reopened = True
+
+
+def _count_whole_blocks(recording: Recording, sizes: dict[Path, int]) -> int:
+    """Also fills ``sizes`` with the bytes of each dataset that those blocks take."""
+    blocks = 0
+    try:
+        for entry in recording.entries():
+            recording.shots(entry)
+            blocks += 1
+            for shot in entry.shots:
+                end = (shot.start + shot.count) * SAMPLE_BYTES[shot.datatype]
+                sizes |= dict.fromkeys(recording.datasets.paths(shot), end)
+    except DamageError as error:
+        raise DamageError(error.cause, f"Restore it from a copy, or {_ELSEWHERE}") from error
+    return blocks
+
+
+def _require_same(
+    recording: Recording, bench: Bench, backend: Backend, seed: int | None, samples: bool | None
+) -> None:
+    header = recording.header
+    if recording.version != VERSION:
+        raise InputError(
+            f"{recording.folder} has format version {recording.version}, and this release can add "
+            f"blocks only to version {VERSION}.",
+            f"It still replays and exports. For more blocks, {_ELSEWHERE}",
+        )
+    then = {"backend": header.backend, "seed": header.seed, "samples": recording.has_samples}
+    asked = {"backend": backend, "seed": seed, "samples": samples}
+    now = then | {key: value for key, value in asked.items() if value is not None}
+    if found := differences([then | bench_keys(header.bench), now | bench_keys(bench)]):
+        named = [f"{key} was {shown(a)} and is now {shown(b)}" for key, (a, b) in found.items()]
+        more = f"; and {len(named) - _MOST_NAMED} more" if named[_MOST_NAMED:] else ""
+        raise InputError(
+            f"{recording.folder} was recorded with another bench or other flags: "
+            f"{'; '.join(named[:_MOST_NAMED])}{more}.",
+            f"Resume it with what the run had, since new blocks get fresh draws anyway. Or "
+            f"{_ELSEWHERE}",
+        )
