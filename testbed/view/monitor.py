@@ -10,13 +10,13 @@ from rich.console import Console
 from rich.live import Live
 
 from testbed.errors import BenchError, InputError
+from testbed.trial.labels import find
 from testbed.view.dashboard import Dashboard, describe_counts, describe_run, describe_state
 from testbed.view.feed import Feed, Subscriber
 from testbed.view.glyphs import Glyphs, number
 from testbed.view.keyboard import key_presses
 from testbed.view.panels import describe, variants
 from testbed.view.snapshot import Run, Snapshot
-from testbed.view.variants import find
 
 ONE_SNAPSHOT_TIMEOUT_S = 10.0
 _NEXT, _PREVIOUS = "n", "p"
