@@ -68,6 +68,7 @@ class StoredReference(Stored):
     select_per: Literal["band", "subband"] = "band"
     power_control: Literal["equal", "max-min"] = "equal"
     outage: float | None = None
+    outage_ci95: float | None = None
 
 
 class StoredHeader(Stored):

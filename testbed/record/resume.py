@@ -141,6 +141,6 @@ def _require_same(
         raise InputError(
             f"{recording.folder} was recorded with another bench or other flags: "
             f"{'; '.join(named[:_MOST_NAMED])}{more}.",
-            f"Resume it with what the run had, since new blocks get fresh draws anyway. Or "
+            f"Give the same bench and flags again; the new blocks still get fresh draws. Or "
             f"{_ELSEWHERE}",
         )

@@ -21,12 +21,16 @@ from testbed.trial.air import Shot
 from tests.benches import small_bench
 
 
+def parts(block):
+    return [asdict(part) for part in (block.result, block.plan, *block.shots)]
+
+
 def test_all_that_the_run_handed_out_comes_back(recorded):
     recording = open_recording(recorded.folder)
     assert replace(recording.header, bench=None) == replace(recorded.header, bench=None)
     assert recording.header.bench.model_dump() == recorded.header.bench.model_dump()
     for read, made in zip(recording.blocks(), recorded.blocks, strict=True):
-        np.testing.assert_equal(asdict(read), asdict(made))
+        np.testing.assert_equal(parts(read), parts(made))
     assert recording.summary() == recorded.summary
     assert recording.versions["xlmimo"] == testbed.__version__
     stored = json.loads((recorded.folder / "summary.json").read_text())
@@ -74,7 +78,7 @@ def test_samples_that_stop_being_whole_go_on_as_floats(recorded, tmp_path, check
         recorder.block(first)
         recorder.block(second)
     for read, made in zip(open_recording(tmp_path).blocks(), (first, second), strict=True):
-        np.testing.assert_equal(asdict(read), asdict(made))
+        np.testing.assert_equal(parts(read), parts(made))
     assert len(check_sigmf(tmp_path)) == 6
 
 

@@ -14,9 +14,10 @@ from testbed.view.report.files import Written, drafting
 from testbed.view.report.looks import panel
 from testbed.view.report.page import fill
 from testbed.view.report.records import variant_records
+from testbed.view.tables import figure, percent
 
 _MOST_ROWS, _LABEL_WIDTH = 40, 28
-_COLORS = {"hardware": style.BLUE, "emulated": style.ORANGE, "simulated": style.GREY}
+_COLORS = {"hardware": style.BLUE, "emulated": style.ORANGE, "simulated": "#B0B0B0"}
 
 
 def write_page(comparison: Comparison, page: Path) -> Written:
@@ -48,16 +49,16 @@ def _plots(entrants: Sequence[tables.Entrant]) -> dict[str, Figure]:
     names = [_tick_label(entrant) for entrant in entrants]
     colors = [_COLORS[entrant.summary.origin] for entrant in entrants]
     plots = {}
-    for title, values, errors in (
-        ("Energy efficiency on modeled watts (Mbit/J)", ee, np.nan_to_num(half)),
-        ("Outage: users under 0 dB (%)", outage, None),
+    ee_texts = [figure(m.ee_bit_per_j, None, 1e6) for m in measured]
+    outage_texts = [percent(entrant.variant.outage) for entrant in entrants]
+    for title, values, errors, texts in (
+        ("Energy efficiency on modeled watts (Mbit/J)", ee, np.nan_to_num(half), ee_texts),
+        ("Outage: users under 0 dB (%)", outage, None, outage_texts),
     ):
         plots[title], axes = panel("", max(2.0, 0.8 + 0.5 * len(entrants)))
         plots[title].suptitle(title)
         bars = axes.barh(range(len(names)), np.nan_to_num(values), 0.6, xerr=errors, color=colors)
-        axes.bar_label(
-            bars, [f"{v:.1f}" if np.isfinite(v) else "unknown" for v in values], padding=3
-        )
+        axes.bar_label(bars, texts, padding=3)
         axes.set_yticks(range(len(names)), names)
         axes.set(xlim=(0, 1.25 * max(axes.dataLim.x1, 1)), ylim=(len(names) - 0.5, -0.5))
         axes.grid(False)

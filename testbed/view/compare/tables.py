@@ -14,7 +14,7 @@ from testbed.trial.summary import Summary, VariantSummary
 from testbed.view import captions
 from testbed.view.compare.runs import Comparison
 from testbed.view.comparison import terminal_table
-from testbed.view.tables import Line, TextTable, figure, fixed, percent
+from testbed.view.tables import Line, TextTable, figure, percent
 from testbed.view.variants import best_of_each_curve, by_curve
 
 _MOST_VARIANTS = 8
@@ -65,10 +65,9 @@ def results(comparison: Comparison) -> TextTable:
             percent(variant.outage),
             figure(measured.se_ul, measured.se_ul_ci95),
             figure(measured.se_dl, measured.se_dl_ci95),
-            fixed(variant.n_active, ".1f"),
         )
         lines.append(Line((f"{entrant.source}\n{variant.label}", *cells)))
-    figures = ("EE, Mbit/J", "Outage, %", "Uplink SE", "Downlink SE", "Antennas on")
+    figures = ("EE, Mbit/J", "Outage, %", "Uplink SE", "Downlink SE")
     return TextTable(("Run and variant", *figures), lines)
 
 
