@@ -1,5 +1,8 @@
 """The sentences that stand beside a run's tables, in the terminal and in the report."""
 
+import numpy as np
+
+from testbed.arrays import Real
 from testbed.study.output.peaks import Peak
 from testbed.trial.summary import BestN, Summary, VariantSummary
 from testbed.view.tables import GAP_NAMES, WAYS, megahertz
@@ -8,13 +11,13 @@ NOTHING_DB = -100.0
 """A ratio under this stands for nothing that could be told from the noise."""
 _NOTABLE_DIFFERENCE = 0.02
 _COMBINING = {"air": "all radios send at once", "summed": "radios take turns, and are summed"}
-_REASONS = {
-    "draws": "these few blocks are not the reference's average ones",
-    "bench_snr": "the bench's noise is not the scenario's",
-    "estimation": "errors in the channel estimates cost {} more",
-    "ageing": "the room's motion costs {} more",
-    "calibration": "errors in the calibration cost {} more",
-    "distortion": "the radios' impairments cost {} more",
+_CAUSES = {
+    # The reference's own loss to estimation is in `draws`, so only the sum compares.
+    "chance in these blocks' channels and estimates": ("draws", "estimation"),
+    "the bench's noise": ("bench_snr",),
+    "the room's motion": ("ageing",),
+    "errors in the calibration": ("calibration",),
+    "the radios' impairments": ("distortion",),
 }
 
 
@@ -42,10 +45,16 @@ def terms(summary: Summary) -> str:
     """What the tables' least obvious rows are."""
     return (
         f"Outage is the share of the {summary.kept * summary.users:,} (block, user) pairs with an "
-        "SINR under 0 dB in either direction. A Shannon rate is SE times bandwidth, a bound and "
-        f"not decoded bits. EE uses the scenario's {megahertz(summary.bandwidth_hz)}; the bench "
-        f"sends {summary.symbol_rate_hz / 1e6:.4g} million symbols a second."
+        "SINR under 0 dB in either direction. A Shannon rate is SE times bandwidth: a bound, and "
+        f"not decoded bits. EE uses it on the scenario's {megahertz(summary.bandwidth_hz)}, while "
+        f"this bench sends {summary.symbol_rate_hz / 1e6:.4g} million symbols a second."
+        + " Set waveform.mcs to decode bits too."
+        * (not is_coded(summary))
     )
+
+
+def is_coded(summary: Summary) -> bool:
+    return any(variant.delivered for variant in summary.variants)
 
 
 def motion(variant: VariantSummary) -> str:
@@ -55,7 +64,7 @@ def motion(variant: VariantSummary) -> str:
         return ""
     change = "too little to see"
     if variant.motion_db > NOTHING_DB:
-        change = f"by {variant.motion_db:.0f} dB of its power"
+        change = f"by {variant.motion_db:.0f} dB"
     return (
         f"The turnaround from pilots to downlink took {1e3 * variant.turnaround_s:,.1f} ms. The "
         f"channel changed {change} meanwhile, and ageing cost {ageing:z.2f} bit/s/Hz."
@@ -91,20 +100,31 @@ def gain(summary: Summary, variant: VariantSummary) -> str:
     if not (measured and expected) or abs(measured / expected - 1) < _NOTABLE_DIFFERENCE:
         return ""
     baseline = next(other for other in summary.variants if other.label == variant.baseline)
-    ours, theirs, higher = _shares_lost(variant), _shares_lost(baseline), measured > expected
-    step = (max if higher else min)(GAP_NAMES, key=lambda step: theirs[step] - ours[step])
-    reason = _REASONS[step].format("the whole array" if higher else "the selection")
+    losers = ["the whole array", "the selection"]
+    more = _shares_lost(baseline) - _shares_lost(variant)
+    if measured < expected:
+        losers, more = losers[::-1], -more
+    ranked = sorted(zip(more, _CAUSES, strict=True), reverse=True)
+    causes = [
+        f"{100 * share:.1f} % more to {cause}" for share, cause in ranked if share > max(more) / 4
+    ]
+    said = (
+        f"The gain over all antennas is {measured:.2f} measured and {expected:.2f} in the reference"
+    )
+    if more.sum() < abs(np.log(measured / expected)) / 2:
+        return f"{said}, chiefly because these blocks drew other watts than its average ones."
     return (
-        f"The gain over all antennas is {measured:.2f} measured and {expected:.2f} in the "
-        f"reference, chiefly because {reason}: the gap's '{step}' takes {theirs[step]:z.1%} of "
-        f"the SE of all antennas, and {ours[step]:z.1%} of the selection's."
+        f"{said}, because {losers[0]} loses more of its SE than {losers[1]}: {'; '.join(causes)}."
     )
 
 
-def _shares_lost(variant: VariantSummary) -> dict[str, float]:
-    """Each step of the gap, over the reference's SE."""
+def _shares_lost(variant: VariantSummary) -> Real:
+    """The SE lost to each of the `_CAUSES`, as logarithms of ratios, which add up."""
     se = (variant.reference.se_ul or 0.0) + (variant.reference.se_dl or 0.0)
-    return {step: sum(variant.gap[way][step] or 0.0 for way in WAYS) / se for step in GAP_NAMES}
+    losses = [sum(variant.gap[way][step] or 0.0 for way in WAYS) for step in GAP_NAMES]
+    rungs = np.maximum(se - np.cumsum([0, *losses]), 1e-9)
+    lost = dict(zip(GAP_NAMES, -np.diff(np.log(rungs)), strict=True))
+    return np.array([sum(lost[step] for step in steps) for steps in _CAUSES.values()])
 
 
 def best_n(best: BestN) -> str:

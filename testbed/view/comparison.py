@@ -1,6 +1,7 @@
 """A run's summary for the terminal: the variants against each other, then one in detail."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from textwrap import wrap
 
 from rich import box
@@ -17,7 +18,7 @@ from testbed.view.variants import by_curve, leader
 __all__ = ["by_curve", "comparison", "figure", "terminal_table"]
 
 _SOURCES = {"simulated": "SIMULATED radios", "emulated": "EMULATED boards", "hardware": "hardware"}
-_HEADING_WIDTH = 7
+_HEADING_WIDTH, _USUAL_WIDTH = 7, 80
 
 
 def comparison(summary: Summary) -> RenderableType:
@@ -26,6 +27,7 @@ def comparison(summary: Summary) -> RenderableType:
 
 def terminal_table(text: tables.TextTable) -> Table:
     """Where the terminal is narrow the names wrap, and the figures do not."""
+    text = _tightened(text)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=len(text.headings) > 4)
     table.add_column(Text(printable(text.headings[0])), overflow="fold")
     for column, heading in enumerate(text.headings[1:], 1):
@@ -36,6 +38,15 @@ def terminal_table(text: tables.TextTable) -> Table:
         cells = (Text(printable(cell)) for cell in line.cells)
         table.add_row(*cells, style="bold" if line.strong else None)
     return table
+
+
+def _tightened(text: tables.TextTable) -> tables.TextTable:
+    """Without the spaces about each ±, if a terminal of the usual width has no room for them."""
+    columns = zip(*(line.cells for line in text.lines), strict=True)
+    if sum(max(_HEADING_WIDTH, *map(len, column)) + 2 for column in columns) <= _USUAL_WIDTH:
+        return text
+    lines = [replace(x, cells=[cell.replace(" ± ", "±") for cell in x.cells]) for x in text.lines]
+    return replace(text, lines=lines)
 
 
 def _parts(summary: Summary) -> Iterator[RenderableType]:
@@ -62,6 +73,8 @@ def _variants(summary: Summary) -> Iterator[RenderableType]:
     if any(variant.measured.se_dl is None for variant in summary.variants):
         yield terminal_table(tables.uplinks(summary))
     yield terminal_table(tables.variants(summary))
+    if captions.is_coded(summary):
+        yield terminal_table(tables.delivered_by_variant(summary))
     yield from (_say(captions.best_n(best)) for best in summary.best_n)
     yield _say(f"In detail: {leader(summary).label}", "bold")
 
@@ -71,6 +84,8 @@ def _detail(summary: Summary, variant: VariantSummary) -> Iterator[RenderableTyp
     said = (captions.gain(summary, variant), captions.savings(summary, variant))
     yield from map(_say, filter(None, (*said, captions.motion(variant))))
     yield terminal_table(tables.users(variant))
+    if variant.delivered:
+        yield terminal_table(tables.deliveries(variant.delivered))
 
 
 def _say(words: str, style: str = "") -> Text:

@@ -102,7 +102,9 @@ def _panels(
     glyphs: Glyphs, view: Dashboard, snapshot: Snapshot, width: int, room: int
 ) -> tuple[list[list[Text]], int]:
     """The panels, and the rows that they leave."""
-    block, fixed = snapshot.block, 1
+    bits = snapshot.variants[view.chosen].delivered if snapshot.variants else None
+    delivered = panels.delivered(glyphs, bits, width) if bits else []
+    block, fixed = snapshot.block, 1 + len(delivered)
     if block:
         fixed += 2 + len(_means(glyphs, snapshot, width))
     rows, parts = _share(room - fixed, _wanted(snapshot)), []
@@ -110,6 +112,8 @@ def _panels(
         parts.append(
             panels.variants(glyphs, snapshot.variants, view.chosen, view.hint, width, count)
         )
+    if delivered:
+        parts.append(delivered)
     if block:
         parts.append(panels.users(glyphs, block, width, rows["users"]))
         parts.append(_middle(glyphs, snapshot, block, width, rows))

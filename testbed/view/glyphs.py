@@ -41,6 +41,12 @@ class Glyphs:
         line = printable(text.replace("\n", " "))
         return line.encode(self.encoding, "backslashreplace").decode()
 
+    def interval(self, mean: float | None, ci95: float | None, digits: int, scale: float) -> str:
+        half = (
+            "" if ci95 is None else f" {'+-' if self is ASCII else '±'} {ci95 / scale:.{digits}f}"
+        )
+        return number(mean, 0, digits, scale) + half
+
     def rule(self, width: int, *title: str | Text, right: str = "") -> Text:
         line, right = Text.assemble(*title, " "), right and f" {right}"
         line.append(self.across * (width - line.cell_len - len(right)), "dim")

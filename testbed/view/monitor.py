@@ -8,17 +8,19 @@ from dataclasses import dataclass, replace
 
 from rich.console import Console
 from rich.live import Live
+from rich.text import Text
 
 from testbed.errors import BenchError, InputError
 from testbed.trial.labels import find
+from testbed.view import panels
 from testbed.view.dashboard import Dashboard, describe_counts, describe_run, describe_state
 from testbed.view.feed import Feed, Subscriber
 from testbed.view.glyphs import Glyphs, number
 from testbed.view.keyboard import key_presses
-from testbed.view.panels import describe, variants
 from testbed.view.snapshot import Run, Snapshot
 
 ONE_SNAPSHOT_TIMEOUT_S = 10.0
+_LINE_WIDTH = 100
 _NEXT, _PREVIOUS = "n", "p"
 
 
@@ -85,7 +87,7 @@ def _on_screen(console: Console, feeds: Iterator[Feed], choice: _Choice) -> Feed
     feed, last = next(feeds), None
     try:
         with key_presses() as typed, Live(console=console, screen=True, auto_refresh=False) as live:
-            hint = f", keys {_NEXT} and {_PREVIOUS} choose" if typed else ""
+            hint = f", keys {_NEXT} and {_PREVIOUS}" if typed else ""
             for feed in feeds:
                 keys = typed() if typed else ""
                 choice.steps += keys.count(_NEXT) - keys.count(_PREVIOUS)
@@ -116,20 +118,26 @@ def _news(glyphs: Glyphs, feed: Feed, chosen: int) -> Iterator[tuple[object, str
     snapshot = feed.snapshot and feed.snapshot.showing(chosen)
     if snapshot and (run := snapshot.run):
         yield (run, snapshot.power_source), describe_run(glyphs, snapshot, run, chosen).plain
-        yield from ((fault, describe(glyphs, fault)) for fault in snapshot.faults)
+        yield from ((fault, panels.describe(glyphs, fault)) for fault in snapshot.faults)
         if snapshot.counts.done:
             yield snapshot.counts, _progress(snapshot, run)
-        if snapshot.ended and len(snapshot.variants) > 1:
-            rows = len(snapshot.variants)
-            yield from enumerate(
-                r.plain for r in variants(glyphs, snapshot.variants, chosen, "", 80, rows)
-            )
+        if snapshot.ended and snapshot.counts.kept:
+            yield from enumerate(line.plain for line in _outcome(glyphs, snapshot, chosen))
     if state := describe_state(feed):
         yield (feed.state, "notice"), state
     if feed.state == "finished":
         yield feed.state, "The run has finished."
     if feed.problem:
         yield feed.problem, feed.problem
+
+
+def _outcome(glyphs: Glyphs, snapshot: Snapshot, chosen: int) -> Iterator[Text]:
+    """The comparison, and what was delivered."""
+    every = snapshot.variants
+    if len(every) > 1:
+        yield from panels.variants(glyphs, every, chosen, "", _LINE_WIDTH, len(every))
+    if every and (bits := every[chosen].delivered):
+        yield from panels.delivered(glyphs, bits, _LINE_WIDTH)
 
 
 def _progress(snapshot: Snapshot, run: Run) -> str:

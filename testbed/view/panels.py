@@ -9,7 +9,18 @@ from rich.text import Text
 from testbed.view import cells
 from testbed.view.captions import NOTHING_DB
 from testbed.view.glyphs import Glyphs, fit, number
-from testbed.view.snapshot import Band, Fault, KeptBlock, RadioState, Run, Trend, User, Variant
+from testbed.view.snapshot import (
+    Band,
+    Decoded,
+    Delivered,
+    Fault,
+    KeptBlock,
+    RadioState,
+    Run,
+    Trend,
+    User,
+    Variant,
+)
 
 _TRENDS = {
     "se_ul": ("SE up, bit/s/Hz", 1.0),
@@ -20,7 +31,7 @@ _TRENDS = {
     "metered_ee_bit_per_j": ("Metered EE", 1e6),
 }
 _SINR_HEADINGS = "  UL meas/model  DL meas/model"
-_VARIANT_HEADINGS = "EE, Mbit/J  outage %  weakest SE"
+_VARIANT_HEADINGS = "EE, Mbit/J  outage %  "
 _RADIO_HEADINGS = "peak dBFS  clip  offset Hz  RX/TX dB  cal. age s  temp C"
 
 
@@ -44,16 +55,35 @@ def variants(
     ranked = sorted(range(len(every)), key=lambda i: -(every[i].ee_bit_per_j or 0.0))
     shown = sorted(ranked, key=lambda i: i != chosen)[:rows]
     title = f" {rows} of {len(every)}" if rows < len(every) else ""
-    lines = [glyphs.rule(width, _title("Variants"), title, hint, right=_VARIANT_HEADINGS)]
+    coded = any(variant.delivered for variant in every)
+    headings = _VARIANT_HEADINGS + ("  delivered" if coded else " weakest SE")
+    lines = [glyphs.rule(width, _title("Variants"), title, hint, right=headings)]
     for i in sorted(shown, key=ranked.index):
         variant, marked = every[i], i == chosen
         name = Text(f"{'>' if marked else ' '} {glyphs.words(variant.label)}", "bold" * marked)
-        figures = (
-            f"{number(variant.ee_bit_per_j, 9, 2, 1e6)} +-{number(variant.ee_ci95, 5, 2, 1e6)}"
-            f"{number(variant.outage, 10, 1, 0.01)}{number(variant.se_weakest, 12, 2)}"
-        )
+        figures = glyphs.interval(variant.ee_bit_per_j, variant.ee_ci95, 2, 1e6)
+        figures = f" {figures}{number(variant.outage, 10, 1, 0.01)}"
+        if coded and variant.delivered:
+            figures += f"{number(variant.delivered.throughput_bit_per_s, 6, 0, 1e6)} Mbit/s"
+        else:
+            figures += number(None if coded else variant.se_weakest, 13, 2)
         lines.append(fit(name, width - len(figures)).append(figures))
     return lines
+
+
+def delivered(glyphs: Glyphs, bits: Delivered, width: int) -> list[Text]:
+    rate = glyphs.interval(bits.throughput_bit_per_s, bits.throughput_ci95, 1, 1e6)
+    title = f" {rate} Mbit/s, {number(bits.ee_bit_per_j, 0, 2, 1e6)} Mbit/J"
+    return [
+        glyphs.rule(width, _title("Delivered"), title, right="emulation's slots not charged"),
+        fit(_decoded("Up", bits.ul), width // 2) + _decoded("Down", bits.dl),
+    ]
+
+
+def _decoded(way: str, data: Decoded) -> Text:
+    if data.block_errors == data.blocks:
+        return Text(f"{way}: nothing; all {data.blocks} blocks failed", "bold red")
+    return Text(f"{way} SE {data.se:.2f} BLER {data.block_errors}/{data.blocks} BER {data.ber:.2g}")
 
 
 def users(glyphs: Glyphs, block: KeptBlock, width: int, rows: int) -> list[Text]:
@@ -107,7 +137,7 @@ def band(glyphs: Glyphs, across: Band, subcarriers: int, width: int, rows: int) 
     title = f" {subcarriers} subcarriers over {across.span_hz / 1e6:.1f} MHz"
     lines = [glyphs.rule(width, _title("Band"), title, right="range, dB")]
     spectra = {
-        "Channel, 1st pair": across.channel_db,
+        "Channel, one link": across.channel_db,
         "Mean SINR up": across.sinr_ul_db,
         "Mean SINR down": across.sinr_dl_db,
     }

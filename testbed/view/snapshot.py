@@ -101,6 +101,28 @@ Trends = Annotated[dict[Words, Trend], Field(max_length=32)]
 
 
 @dataclass(frozen=True)
+class Decoded:
+    """One direction's coded data so far."""
+
+    se: Number
+    blocks: Count
+    block_errors: Count
+    ber: Number
+
+
+@dataclass(frozen=True)
+class Delivered:
+    """Bits that passed their CRC, at the bench's real rate."""
+
+    throughput_bit_per_s: Number
+    throughput_ci95: Number | None
+    ee_bit_per_j: Number | None
+    """On the snapshot's ``power_source``."""
+    ul: Decoded
+    dl: Decoded
+
+
+@dataclass(frozen=True)
 class Variant:
     """One variant's measured means so far, on modeled watts."""
 
@@ -112,6 +134,7 @@ class Variant:
     turnaround_s: Number | None = None
     motion_db: Number | None = None
     ageing: Number | None = None
+    delivered: Delivered | None = None
     block: KeptBlock | None = None
     trends: Trends = field(default_factory=dict)
     """These two are the snapshot's own for the first variant, and left out when room runs out."""

@@ -1,8 +1,9 @@
 """A run's tables as text, which the terminal and the report both set."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from testbed.trial.delivered import Delivered
 from testbed.trial.summary import KINDS, Figures, Summary, VariantSummary
 from testbed.view.variants import by_curve, leader
 
@@ -16,6 +17,10 @@ GAP_NAMES = {
     "distortion": "Remaining distortion",
 }
 UNKNOWN = "–"
+_SE_UL, _SE_DL = "Uplink SE, bit/s/Hz", "Downlink SE, bit/s/Hz"
+_MODELED_W, _METERED_W = "Modeled power, W", "Metered power, W"
+_Rows = dict[str, dict[str, str]]
+"""Cells by the name of their row, then by kind."""
 
 
 @dataclass(frozen=True)
@@ -54,44 +59,70 @@ def percent(share: float | None) -> str:
     return format(100 * share, ".1g" if 0 < share < 1e-3 else ".1f")
 
 
+def mbit_per_s(bit_per_s: float | None, ci95: float | None = None) -> str:
+    if bit_per_s is None:
+        return UNKNOWN
+    return f"{bit_per_s / 1e6:.1f}" + ("" if ci95 is None else f" ± {ci95 / 1e6:.1f}")
+
+
 def megahertz(hz: float) -> str:
     return f"{hz / 1e6:.4g} MHz"
 
 
 def headline(summary: Summary, variant: VariantSummary) -> TextTable:
-    """One variant's kinds of figure, side by side."""
-    lines = list(_shannon_lines(summary, variant))
+    """One variant's kinds of figure, side by side. A meter only adds rows."""
+    kinds = (*KINDS, "delivered") if variant.delivered else KINDS
+    rows = _on_modeled_watts(summary, variant)
     if variant.unmetered:
-        lines += _metered_lines(summary, variant.measured)
-    return TextTable(("Mean ± 95 %", *KINDS), lines)
+        rows |= _on_metered_watts(summary, variant)
+    if variant.delivered:
+        for name, cell in _delivered(variant.delivered, bool(variant.unmetered)).items():
+            rows.setdefault(name, {})["delivered"] = cell
+    lines = [
+        Line((name, *(cells.get(kind, UNKNOWN) for kind in kinds)), strong=name.startswith("EE"))
+        for name, cells in rows.items()
+    ]
+    return TextTable(("Mean ± 95 %", *kinds), lines)
 
 
-def _shannon_lines(summary: Summary, variant: VariantSummary) -> Iterator[Line]:
-    """They are the same with a meter and without."""
+def _on_modeled_watts(summary: Summary, variant: VariantSummary) -> _Rows:
+    def each(cell: Callable[[Figures], str]) -> dict[str, str]:
+        return {kind: cell(variant.on_modeled_watts(kind)) for kind in KINDS}
 
-    def line(name: str, key: str, ci_key: str = "", scale: float = 1, strong: bool = False) -> Line:
-        kinds = map(variant.on_modeled_watts, KINDS)
-        cells = (figure(getattr(k, key), getattr(k, ci_key, None), scale) for k in kinds)
-        return Line((name, *cells), strong)
-
-    yield line("Uplink SE, bit/s/Hz", "se_ul", "se_ul_ci95")
-    yield line("Downlink SE, bit/s/Hz", "se_dl", "se_dl_ci95")
-    yield line("Weakest user, bit/s/Hz", "se_weakest")
-    yield Line(("Outage, %", *(percent(variant.outage_of(kind)) for kind in KINDS)))
-    yield line(_shannon_rate(summary.bandwidth_hz), "throughput_bit_per_s", scale=1e6)
-    yield line("Modeled power, W", "power_w", "power_ci95")
-    yield line("EE, Mbit/J", "ee_bit_per_j", "ee_ci95", 1e6, strong=True)
-    if variant.ee_gain_over_all:
-        yield Line(("EE over using all antennas", *_gains(variant).values()), True)
+    rows: _Rows = {
+        _SE_UL: each(lambda f: figure(f.se_ul, f.se_ul_ci95)),
+        _SE_DL: each(lambda f: figure(f.se_dl, f.se_dl_ci95)),
+        "Weakest user, bit/s/Hz": each(lambda f: figure(f.se_weakest)),
+        "Outage, %": {kind: percent(variant.outage_of(kind)) for kind in KINDS},
+        _shannon_rate(summary.bandwidth_hz): each(lambda f: mbit_per_s(f.throughput_bit_per_s)),
+        _MODELED_W: each(lambda f: figure(f.power_w, f.power_ci95)),
+        "EE, Mbit/J": each(lambda f: figure(f.ee_bit_per_j, f.ee_ci95, 1e6)),
+    }
+    return rows | ({"EE over using all antennas": _gains(variant)} if variant.baseline else {})
 
 
-def _metered_lines(summary: Summary, measured: Figures) -> Iterator[Line]:
-    for name, cell in (
-        (_shannon_rate(summary.symbol_rate_hz), figure(measured.throughput_bit_per_s, None, 1e6)),
-        ("Metered power, W", figure(measured.power_w, measured.power_ci95)),
-        ("Metered EE, Mbit/J", figure(measured.ee_bit_per_j, measured.ee_ci95, 1e6)),
-    ):
-        yield Line((name, cell, UNKNOWN, UNKNOWN))
+def _on_metered_watts(summary: Summary, variant: VariantSummary) -> _Rows:
+    measured = variant.measured
+    cells = {
+        _shannon_rate(summary.symbol_rate_hz): mbit_per_s(measured.throughput_bit_per_s),
+        _METERED_W: figure(measured.power_w, measured.power_ci95),
+        "Metered EE, Mbit/J": figure(measured.ee_bit_per_j, measured.ee_ci95, 1e6),
+    }
+    if summary.symbol_rate_hz == summary.bandwidth_hz:  # The Shannon rate has its row already.
+        del cells[_shannon_rate(summary.symbol_rate_hz)]
+    return {name: {"measured": cell} for name, cell in cells.items()}
+
+
+def _delivered(delivered: Delivered, metered: bool) -> dict[str, str]:
+    """Its rate and EE are the bench's and not the scenario's, so they have rows of their own."""
+    rate = mbit_per_s(delivered.throughput_bit_per_s, delivered.throughput_ci95)
+    return {
+        _SE_UL: figure(delivered.se_ul, delivered.se_ul_ci95),
+        _SE_DL: figure(delivered.se_dl, delivered.se_dl_ci95),
+        _METERED_W if metered else _MODELED_W: figure(delivered.power_w),
+        "Decoded at bench rate, Mbit/s": rate,
+        "EE of those bits, Mbit/J": figure(delivered.ee_bit_per_j, delivered.ee_ci95, 1e6),
+    }
 
 
 def _shannon_rate(bandwidth_hz: float) -> str:
@@ -117,8 +148,8 @@ def _variant_cells(summary: Summary, variant: VariantSummary, wide: bool) -> dic
         "Measured EE, Mbit/J": figure(measured.ee_bit_per_j, measured.ee_ci95, 1e6),
         "Outage, %": percent(variant.outage),
         "Weakest user's SE": figure(measured.se_weakest),
-        f"Shannon Mbit/s, {megahertz(summary.bandwidth_hz)}": figure(
-            measured.throughput_bit_per_s, None, 1e6
+        f"Shannon Mbit/s, {megahertz(summary.bandwidth_hz)}": mbit_per_s(
+            measured.throughput_bit_per_s
         ),
         "Modeled EE": figure(modeled.ee_bit_per_j, modeled.ee_ci95 if wide else None, 1e6),
         "Reference EE": figure(reference.ee_bit_per_j, reference.ee_ci95 if wide else None, 1e6),
@@ -126,6 +157,45 @@ def _variant_cells(summary: Summary, variant: VariantSummary, wide: bool) -> dic
     if wide and any(other.baseline for other in summary.variants):
         cells["Measured EE over all antennas'"] = _gains(variant)["measured"]
     return cells | ({"Antennas on": fixed(variant.n_active, ".1f")} if wide else {})
+
+
+def delivered_by_variant(summary: Summary) -> TextTable:
+    """The variants that sent coded data."""
+    lines = [
+        Line(
+            (
+                variant.label,
+                mbit_per_s(d.throughput_bit_per_s, d.throughput_ci95),
+                figure(d.ee_bit_per_j, d.ee_ci95, 1e6),
+                *(f"{d.counts[way].block_errors:,} of {d.counts[way].blocks:,}" for way in WAYS),
+            )
+        )
+        for variant in by_curve(summary)
+        if (d := variant.delivered)
+    ]
+    rate = "Mbit/s at the bench's rate"
+    ee = f"EE on {summary.power_source} W, Mbit/J"
+    return TextTable(
+        ("Delivered", rate, ee, "Uplink blocks failed", "Downlink blocks failed"), lines
+    )
+
+
+def deliveries(delivered: Delivered) -> TextTable:
+    """One variant's error rates, with the counts behind them."""
+    up, down = (_error_cells(delivered, way) for way in WAYS)
+    return TextTable(("Coded data", *WAYS.values()), [Line((k, up[k], down[k])) for k in up])
+
+
+def _error_cells(delivered: Delivered, way: str) -> dict[str, str]:
+    counts, ber_ci95 = delivered.counts[way], getattr(delivered, f"ber_{way}_ci95")
+    bler, low, high = map(percent, (counts.bler, counts.bler_low, counts.bler_high))
+    return {
+        "Mean MCS": f"{delivered.mean_mcs[way]:.1f}",
+        "Transport blocks failed": f"{counts.block_errors:,} of {counts.blocks:,}",
+        "BLER, % (95 % interval)": f"{bler} ({low}–{high})",
+        "Bits wrong after decoding": f"{counts.bit_errors:,} of {counts.bits:,}",
+        "BER": f"{counts.ber:.2g}" + (f" ± {ber_ci95:.2g}" if ber_ci95 else ""),
+    }
 
 
 def uplinks(summary: Summary) -> TextTable:

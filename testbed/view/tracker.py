@@ -13,6 +13,7 @@ from testbed.arrays import Channel, Real, power, to_db
 from testbed.limits import MAX_TELEMETRY_BYTES
 from testbed.mimo.power import energy_efficiency
 from testbed.names import printable
+from testbed.trial.delivered import Delivered
 from testbed.trial.plan import BlockPlan
 from testbed.trial.results import Block, BlockResult, Errors, Header, Health, MeterInfo, Outcome
 from testbed.trial.summary import KINDS, Summary, VariantSummary
@@ -160,7 +161,17 @@ def _variant(means: VariantSummary) -> wire.Variant:
         turnaround_s=means.turnaround_s,
         motion_db=means.motion_db,
         ageing=means.gap["dl"]["ageing"],
+        delivered=_delivered(means.delivered) if means.delivered else None,
     )
+
+
+def _delivered(means: Delivered) -> wire.Delivered:
+    ul, dl = (
+        wire.Decoded(se, counts.blocks, counts.block_errors, counts.ber)
+        for se, counts in ((means.se_ul, means.counts["ul"]), (means.se_dl, means.counts["dl"]))
+    )
+    rate = means.throughput_bit_per_s, means.throughput_ci95
+    return wire.Delivered(*rate, means.ee_bit_per_j, ul, dl)
 
 
 def _trends(header: Header, means: VariantSummary, recent: Real) -> dict[str, wire.Trend]:

@@ -8,6 +8,7 @@ import pytest
 from rich.console import Console
 
 import testbed
+from testbed.trial.tally import Tally
 from testbed.view.dashboard import Dashboard
 from testbed.view.feed import Feed
 from testbed.view.tracker import Tracker
@@ -34,6 +35,12 @@ class Trial(Keeper):
     def lost(self, index):
         changes = {"reason": "radio lost", "detail": "It timed out.", "outcomes": (), "health": {}}
         return self.nth(index, status="lost", **changes)
+
+    def tallied(self, blocks, **header):
+        tally = Tally(replace(self.header, **header))
+        for block in blocks:
+            tally.add(block.result, block.plan.calibration)
+        return tally.summary()
 
     def tracked(self, blocks=None, **header):
         tracker = Tracker()
@@ -76,13 +83,27 @@ def trial():
 
 
 @pytest.fixture(scope="session")
+def coded():
+    """OFDM across an office, with coded data at a strong level and a hopeless one in turn."""
+    trial, waveform = Trial(), {"kind": "ofdm", "mcs": 10, "backoff_db": [0, 40]}
+    bench = small_bench(
+        waveform=waveform,
+        sim={"environment": "office"},
+        safety={"max_tx_gain_db": 0},
+        scenario={"trials": 10},
+    )
+    testbed.run(bench, blocks=4, selector="hrnp,all", observers=[trial])
+    return trial
+
+
+@pytest.fixture(scope="session")
 def screen():
     """The lines of the view, as a terminal with no colours shows them."""
 
-    def draw(shown, width=80, height=24, encoding="utf-8"):
+    def draw(shown, width=80, height=24, encoding="utf-8", chosen=0):
         file = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
         console = Console(file=file, width=width, height=height, color_system=None)
-        console.print(Dashboard(shown if isinstance(shown, Feed) else Feed(shown)))
+        console.print(Dashboard(shown if isinstance(shown, Feed) else Feed(shown), chosen=chosen))
         return file.buffer.getvalue().decode(encoding).splitlines()
 
     return draw

@@ -2,11 +2,13 @@ import io
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from rich.cells import cell_len
 from rich.console import Console
 
 from testbed.trial.results import MeterInfo
+from testbed.view import panels
 from testbed.view.feed import Feed
 from testbed.view.glyphs import ASCII, UNICODE
 from testbed.view.live import LiveView
@@ -35,6 +37,43 @@ def test_a_smaller_terminal_is_cropped(trial, screen, size):
     assert len(lines) < size[1]
     assert max(map(cell_len, lines)) <= size[0]
     assert lines[0].startswith("SIMULATED"[: size[0]])
+
+
+def test_a_coded_ofdm_experiment_fits_the_smallest_screen(coded, screen):
+    text, first = "\n".join(screen(coded.tracked().snapshot())), coded.summary.variants[0]
+    up = first.delivered.counts["ul"]
+    for words in (
+        f"OFDM, CSI by reciprocity. Turnaround {1e3 * first.turnaround_s:.0f} ms, motion",
+        f"ageing {first.gap['dl']['ageing']:z.2f}",
+        f"Delivered {first.delivered.throughput_bit_per_s / 1e6:.1f} ±",
+        "slots not charged",
+        f"Up SE {first.delivered.se_ul:.2f} BLER {up.block_errors}/{up.blocks}",
+        "52 subcarriers",
+        "Channel, one link",
+        "Mean SINR up",
+    ):
+        assert words in text
+
+
+def test_a_dead_link_delivers_nothing_and_says_so(coded, screen):
+    text = "\n".join(screen(coded.tracked(coded.blocks[1::2]).snapshot()))
+    assert "Up: nothing; all 4 blocks failed" in text
+
+
+def test_the_chosen_variant_is_listed_beside_the_best(trial, screen):
+    snapshot = trial.tracked([*trial.blocks, *map(trial.flagged, range(4, 9))]).snapshot()
+    worst, *_, best = np.argsort([v.measured.ee_bit_per_j for v in trial.summary.variants])
+    lines = screen(snapshot, height=20, chosen=int(worst))
+    assert f"{snapshot.variants[worst].label} ({worst + 1} of 4)" in lines[0]
+    assert lines[3].startswith("Variants 2 of 4")
+    assert lines[4].startswith(f"  {snapshot.variants[best].label}")
+    assert lines[5].startswith(f"> {snapshot.variants[worst].label}")
+
+
+def test_power_terms_that_do_not_fit_are_added_up():
+    terms_w = dict(zip("abcde", (5.0, 4.0, 3.0, 2.0, 1.0), strict=True))
+    _, row = panels.power(ASCII, terms_w, 58, 1)
+    assert row.plain.split() == ["a", "5.00", "b", "4.00", "the", "rest", "6.00"]
 
 
 def test_the_weakest_users_and_a_clipping_radio_are_the_ones_shown(trial, screen):

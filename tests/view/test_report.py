@@ -17,6 +17,7 @@ from testbed.record.recorder import Recorder
 from testbed.trial.results import MeterInfo
 from testbed.view import captions
 from testbed.view.report import block_figures, page, summary_figures, write_report
+from testbed.view.report.error_rate_figures import error_rates
 from testbed.view.report.history import MOST_FAULTS, MOST_STEPS, History
 from testbed.view.tables import figure
 from testbed.view.variants import leader
@@ -121,6 +122,58 @@ def test_the_tables_hold_every_variant_and_block(trial, written):
         assert float(row["gap_ul_bench_snr"]) == pytest.approx(variant.gap["ul"]["bench_snr"])
     faults = [(row["block"], row["reason"], row["measured_se_ul"]) for row in blocks[-2:]]
     assert faults == [("4", "clipping", ""), ("5", "radio lost", "")]
+
+
+def test_any_variant_can_be_shown(trial, tmp_path, undrawn):
+    folder = record(tmp_path / "run", trial, trial.blocks)
+    text, everyone = Page(write_report(folder, variant="ALL").page).text, trial.summary.variants[-1]
+    assert text.index("The variants compared") < text.index("In detail: all zf")
+    assert f"Measured uplink SE{figure(everyone.measured.se_ul)}" in text
+    for wanted, cause in (("hrnp", "fits 3 of"), ("N=9", "fits none of")):
+        with pytest.raises(InputError, match=f"(?s){cause}.*'hrnp zf N=2'"):
+            write_report(folder, variant=wanted)
+
+
+def test_a_coded_ofdm_run(coded, tmp_path, undrawn):
+    report = write_report(record(tmp_path / "run", coded, coded.blocks))
+    text, delivered = Page(report.page).text, coded.summary.variants[0].delivered
+    for words in (
+        "OFDM on 52 subcarriers",
+        "Across the band",
+        "All data were sent with MCS 10",
+        "own slots are not charged",
+        f"– – – {figure(delivered.ee_bit_per_j, delivered.ee_ci95, 1e6)}",
+    ):
+        assert words in text
+    variants, blocks, points = (
+        [row for row in rows(table) if row["variant"] == "hrnp zf N=3"] for table in report.tables
+    )
+    failed = delivered.counts["dl"].block_errors
+    assert float(variants[0]["delivered_se_dl"]) == delivered.se_dl
+    assert int(variants[0]["delivered_block_errors_dl"]) == failed > 0
+    assert sum(int(row["block_errors_dl"]) for row in blocks) == failed
+    assert sum(int(row["block_errors"]) for row in points if row["direction"] == "dl") == failed
+
+
+def test_the_error_rate_curves_are_the_summarys(coded):
+    variant = coded.summary.variants[0]
+    axes = error_rates([variant])["Uplink bit error rate"].axes[0]
+    curve, foot = (line.get_xydata() for line in axes.lines)
+    points = variant.delivered.curves["ul"]
+    assert curve[curve[:, 1] > 0].tolist() == [[p.sinr_db, p.ber] for p in points if p.ber]
+    assert foot[:, 0].tolist() == [p.sinr_db for p in points if not p.bler] != []
+
+
+def test_the_plots_by_method_and_across_the_band_are_of_the_blocks(coded):
+    summary, history = coded.summary, History(coded.summary, 1)
+    results = list(history.following(block.result for block in coded.blocks))
+    lines = block_figures.sinr_by_method(history, summary.variants).axes[0].lines
+    for line, variant in zip(lines, summary.variants, strict=True):
+        under = max(share for edge_db, share in line.get_xydata() if edge_db < 0.05)
+        assert under == pytest.approx(100 * variant.outage)
+    line = block_figures.sinr_across_band(history, coded.header.frequencies_hz).axes[0].lines[0]
+    sinr = np.array([result.outcomes[1].measured.sinr_ul for result in results])
+    assert line.get_ydata() == pytest.approx(10 * np.log10(sinr.clip(1e-3)).mean(axis=(0, 2)))
 
 
 def test_the_curve_is_in_order_of_n(trial):

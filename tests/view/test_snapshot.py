@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 from testbed.limits import MAX_ANTENNAS, MAX_RADIOS, MAX_TELEMETRY_BYTES, MAX_USERS
 from testbed.trial.results import MeterInfo
-from testbed.trial.tally import Tally
 from testbed.view.cells import shrink
 from testbed.view.snapshot import MAX_FAULTS, MAX_TREND, UnreadableError, decode, encode
 
@@ -27,14 +26,11 @@ def test_means_are_those_of_the_summary(trial):
 def test_metered_means_are_those_of_the_summary(trial):
     meter = MeterInfo("scpi", "the array", emulated=True)
     blocks = [trial.nth(index, metered_w=watts) for index, watts in enumerate((5.0, None, 0.0))]
-    tally = Tally(replace(trial.header, meter=meter))
-    for block in blocks:
-        tally.add(block.result, block.plan.calibration)
     snapshot = decode(encode(trial.tracked(blocks, meter=meter).snapshot()))
     assert snapshot.power_source == "metered"
     assert snapshot.run.meter == "emulated scpi, covering the array"
     assert snapshot.trends["metered_power_w"].measured == 2.5
-    expected = tally.summary().measured.ee_bit_per_j
+    expected = trial.tallied(blocks, meter=meter).measured.ee_bit_per_j
     assert snapshot.trends["metered_ee_bit_per_j"].measured == pytest.approx(expected)
 
 
@@ -50,6 +46,42 @@ def test_the_latest_kept_block_is_shown(trial):
     assert user.measured_ul_db == pytest.approx(10 * np.log10(outcome.measured.sinr_ul[1]))
     assert user.modeled_dl_db == pytest.approx(10 * np.log10(outcome.modeled.sinr_dl[1]))
     assert sum(snapshot.block.power_terms_w.values()) == pytest.approx(outcome.measured.power_w)
+
+
+def test_each_variant_has_its_own_means_and_block(trial):
+    snapshot = decode(encode(trial.tracked().snapshot()))
+    for place, expected in enumerate(trial.summary.variants):
+        shown, outcome = snapshot.showing(place), trial.blocks[-1].result.outcomes[place]
+        assert shown.run.label == expected.label
+        assert shown.trends["se_dl"].measured == pytest.approx(expected.measured.se_dl)
+        assert shown.trends["se_dl"].recent[-1] == outcome.measured.se_dl
+        assert shown.block.n_active == outcome.measured.n_active
+        assert snapshot.variants[place].outage == expected.outage
+
+
+def test_variants_that_do_not_fit_keep_their_means(trial, screen, monkeypatch):
+    monkeypatch.setattr("testbed.view.tracker.MAX_TELEMETRY_BYTES", 200_000)
+    snapshot = trial.tracked().snapshot()
+    assert [bool(snapshot.showing(place).block) for place in range(4)] == [True, True, False, False]
+    assert snapshot.variants[3].ee_bit_per_j == trial.summary.variants[3].measured.ee_bit_per_j
+    assert "no room for this variant" in "".join(screen(snapshot, chosen=3))
+
+
+def test_the_band_is_that_of_the_latest_block(coded):
+    band, result = coded.tracked().snapshot().block.band, coded.blocks[-1].result
+    sinr_db = 10 * np.log10(result.outcomes[0].measured.sinr_dl.clip(1e-6))
+    assert band.sinr_dl_db == pytest.approx(sinr_db.mean(axis=1), abs=0.06)
+    gain_db = 20 * np.log10(abs(result.response[:, 0, 0]))
+    assert np.ptp(band.channel_db - gain_db) < 0.11
+    assert band.span_hz == pytest.approx(52 / 64 * coded.header.bench.sample_rate_hz)
+
+
+def test_a_message_of_the_first_release_is_still_drawn(trial, screen):
+    document = trial.tracked().snapshot().to_json()
+    del document["variants"], document["block"]["band"], document["trends"]["outage"]
+    for key in ("waveform", "subcarriers", "downlink_csi"):
+        del document["run"][key]
+    assert "SE up" in "".join(screen(decode(json.dumps(document).encode())))
 
 
 def test_a_long_run_on_the_largest_bench_fits_in_a_message(trial):
@@ -100,19 +132,26 @@ def test_unknown_keys_are_passed_over(trial):
     assert decode(json.dumps(document).encode()) == snapshot
 
 
+@pytest.fixture(scope="module")
+def message(coded):
+    return encode(coded.tracked([coded.nth(0), coded.flagged(1)]).snapshot())
+
+
 ODD_VALUES = st.sampled_from([None, True, [], {}, 0, -1, 1e30, -1e30, 10**12, 5e-324, ""])
 
 
 @settings(max_examples=200)
 @given(data=st.data(), value=ODD_VALUES | st.floats() | st.text())
-def test_whatever_is_accepted_can_be_drawn(trial, screen, data, value):
-    document = trial.tracked([trial.nth(0), trial.flagged(1)]).snapshot().to_json()
+def test_whatever_is_accepted_can_be_drawn(message, screen, data, value):
+    document = json.loads(message)
     inner = document
     while True:
         key = data.draw(
             st.sampled_from(list(inner) if isinstance(inner, dict) else range(len(inner)))
         )
-        if not isinstance(inner[key], dict | list) or not data.draw(st.integers(0, 4)):
+        if not (inner[key] and isinstance(inner[key], dict | list)) or not data.draw(
+            st.integers(0, 4)
+        ):
             break
         inner = inner[key]
     inner[key] = value

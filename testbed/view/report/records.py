@@ -1,15 +1,17 @@
-"""The rows of a run's two CSV files. Every row says where its samples came from."""
+"""The rows of a run's CSV files. Every row says where its samples came from."""
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 
+from testbed.trial.delivered import Delivered
 from testbed.trial.results import BlockResult, Outcome
 from testbed.trial.summary import KINDS, Summary
 from testbed.view.report.page import utc
+from testbed.view.tables import WAYS
 
 Record = dict[str, Any]
 _PER_RUN = (
@@ -31,6 +33,8 @@ _PER_BLOCK = {
     },
     "modeled_power_w": ("measured", "power_w"),  # The power model, at the measured SE.
 }
+_BY_DIRECTION = ("mean_mcs", "counts", "curves")
+_COUNTS = ("blocks", "block_errors", "bler_low", "bler_high", "bits", "bit_errors")
 _ON_THE_LINK = ("waveform", "subcarriers", "downlink_csi", "bandwidth_hz", "symbol_rate_hz")
 _PER_VARIANT = (
     "select_per",
@@ -55,7 +59,15 @@ def variant_records(summary: Summary) -> Iterator[Record]:
         record |= {key: getattr(variant, key) for key in _PER_VARIANT}
         for key in ("ee_gain_over_all", "ee_gain_over_all_ci95"):
             record |= {f"{kind}_{key}": (getattr(variant, key) or {}).get(kind) for kind in KINDS}
-        yield record
+        yield record | {f"delivered_{k}": v for k, v in _delivered(variant.delivered).items()}
+
+
+def error_rate_records(summary: Summary) -> Iterator[Record]:
+    """A row for each point of each error-rate curve."""
+    for variant in summary.variants:
+        for way, points in variant.delivered.curves.items() if variant.delivered else ():
+            curve = {"origin": summary.origin, "variant": variant.label, "direction": way}
+            yield from (curve | asdict(point) for point in points)
 
 
 def block_records(summary: Summary, results: Iterable[BlockResult]) -> Iterator[Record]:
@@ -76,7 +88,27 @@ def block_records(summary: Summary, results: Iterable[BlockResult]) -> Iterator[
             figures["metered_power_w"] = result.metered_w
             figures["outage"] = _value(outcome, "measured", "outage")
             motion = {key: getattr(outcome, key, None) for key in ("turnaround_s", "motion_db")}
-            yield block | {"variant": label} | figures | motion
+            yield block | {"variant": label} | figures | motion | _delivery(outcome)
+
+
+def _delivered(delivered: Delivered | None) -> Record:
+    """The same columns whether or not coded data were sent."""
+    names = (key.name for key in fields(Delivered) if key.name not in _BY_DIRECTION)
+    record = {name: getattr(delivered, name, None) for name in names}
+    for way in WAYS:
+        counts = delivered and delivered.counts[way]
+        record[f"mean_mcs_{way}"] = delivered and delivered.mean_mcs[way]
+        record |= {f"{name}_{way}": getattr(counts, name, None) for name in _COUNTS}
+    return record
+
+
+def _delivery(outcome: Outcome | None) -> Record:
+    record: Record = {}
+    for way in WAYS:
+        sent = outcome.delivery[way] if outcome and outcome.delivery else None
+        record[f"delivered_bits_{way}"] = sent and int(sent.bits[sent.passed].sum())
+        record[f"block_errors_{way}"] = sent and int((~sent.passed).sum())
+    return record
 
 
 def _value(outcome: Outcome | None, kind: str, name: str) -> float | None:

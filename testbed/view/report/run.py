@@ -6,15 +6,17 @@ from itertools import islice
 from matplotlib.figure import Figure
 
 from testbed.record.reader import Entry, Recording
+from testbed.trial.delivered import BIN_DB
 from testbed.trial.labels import find
 from testbed.trial.summary import Summary
 from testbed.view import captions, tables
 from testbed.view.cells import antenna_states
 from testbed.view.report import block_figures, summary_figures
+from testbed.view.report.error_rate_figures import error_rates
 from testbed.view.report.files import Draft
 from testbed.view.report.history import History
 from testbed.view.report.page import fill
-from testbed.view.report.records import block_records, variant_records
+from testbed.view.report.records import block_records, error_rate_records, variant_records
 from testbed.view.variants import best_of_each_curve, by_curve, leader
 
 Plots = dict[str, Figure]
@@ -33,6 +35,8 @@ def run_page(
     draft.add_csv("", variant_records(summary))
     if summary.blocks:
         draft.add_csv("-blocks", block_records(summary, history.following(results)))
+    if captions.is_coded(summary):
+        draft.add_csv("-error-rates", error_rate_records(summary))
     return fill(
         "run.html",
         name=name,
@@ -44,6 +48,7 @@ def run_page(
             :_MOST_OTHERS
         ],
         plots=_plots(recording, summary, history) if summary.kept else {},
+        bin_db=BIN_DB,
         captions=captions,
         text=tables,
         tables=draft.tables,
@@ -60,7 +65,9 @@ def _plots(recording: Recording, summary: Summary, history: History) -> dict[str
     first = next(entry for entry in _tallied(recording, summary) if entry.result.status == "kept")
     states = antenna_states(first.plan.overlay != 0, first.result.outcomes[history.shown].selected)
     shown, ways = summary.variants[history.shown], tables.WAYS.items()
+    stepped = len(recording.header.bench.waveform.backoff_db) > 1 and captions.is_coded(summary)
     return {
+        "error_rates": error_rates(best_of_each_curve(summary)) if stepped else {},
         "methods": _methods(summary, history),
         "against_n": summary_figures.against_n(summary) if summary.best_n else {},
         "gap": {f"{name} gap": summary_figures.gap(shown, way) for way, name in ways},
