@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from testbed.api import run
     from testbed.bench import load_bench
+    from testbed.diagnosis.procedure import diagnose
     from testbed.mimo.metrics import evaluate
     from testbed.mimo.weights import weights
     from testbed.record.export import export
@@ -23,6 +24,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Scenario": "testbed.scenario",
     "compare": "testbed.view.compare",
+    "diagnose": "testbed.diagnosis.procedure",
     "evaluate": "testbed.mimo.metrics",
     "export": "testbed.record.export",
     "load_bench": "testbed.bench",
@@ -35,6 +37,7 @@ _HOMES = {
 __all__ = [
     "Scenario",
     "compare",
+    "diagnose",
     "evaluate",
     "export",
     "load_bench",

@@ -23,6 +23,16 @@ def small_bench(array=("ad9361",), user=("ad9361",), **tables):
     return bench_of(array, user, scenario=scenario, processing=processing, **tables)
 
 
+def miswired(*faults, waveform="ofdm", array=("pluto-2r2t",), user=("pluto-2r2t",), **tables):
+    """A small bench with ``[[sim.wiring]]``. Each fault is its kind, radio, channel and keys."""
+    wiring = [
+        {"kind": kind, "radio": radio, "channel": channel} | dict(*keys)
+        for kind, radio, channel, *keys in faults
+    ]
+    sim = {"wiring": wiring} | tables.pop("sim", {})
+    return small_bench(array, user, waveform={"kind": waveform}, sim=sim, **tables)
+
+
 def start(bench, blocks=4, seed=0, radios=None):
     """The radios, and the block loop waiting at its first block."""
     radios = radios or simulated_radios(bench, seed)

@@ -11,6 +11,7 @@ from testbed.cli import (
     check,
     compare,
     demo,
+    diagnose,
     doctor,
     emulate,
     export,
@@ -31,7 +32,7 @@ from testbed.names import printable
 COMMANDS = {
     "Trials": (demo, init, run, replay, monitor, report, compare, export),
     "Offline studies": (sweep, paper),
-    "Radios": (doctor, check, firmware, emulate, silence),
+    "Radios": (doctor, check, diagnose, firmware, emulate, silence),
 }
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)

@@ -30,6 +30,10 @@ class Reception:
     spill: float = 0.0
     """OFDM: the share of a symbol's power that echoes carry into its neighbours."""
     time_s: float | None = None
+    scatter: float = 0.0
+    """OFDM: the share of a beacon's power that differs from one to the next, beyond noise."""
+    clock: float = 0.0
+    """OFDM: how much faster the sender's samples came, by the beacons' timing."""
 
 
 class Frame(Protocol):

@@ -8,6 +8,7 @@ HEADER = "run.json"
 JOURNAL = "blocks.jsonl"
 SUMMARY = "summary.json"
 """Written last, so it also shows that the other files are whole."""
+LOG = "run.log"
 COLLECTION = "samples.sigmf-collection"
 
 _SKIP = "Restore it from a copy, or keep the other blocks with --skip-damaged."

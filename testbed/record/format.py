@@ -8,13 +8,14 @@ Version 1 lacks the keys that have defaults here, and has one rung fewer in each
 
 from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import AliasChoices, Field, field_validator
 
 from testbed.mimo.metrics import Metrics
 from testbed.radio.protocol import Identity, Settings
 from testbed.record.fields import Flag, Matrix, Packed, PerUser, Scalar, Stored, Vector, Whole
 from testbed.study.rows import Row
 from testbed.trial.calibration import Calibration, Conditions
+from testbed.trial.faults import Problem
 from testbed.trial.own_work import OwnWork
 from testbed.trial.results import BlockResult, Delivery, Errors, Health, MeterInfo, Outcome
 
@@ -116,6 +117,17 @@ class StoredConditions(Stored):
     settings: StoredSettings
 
 
+class StoredProblem(Stored):
+    radio: str | None
+    channel: int | None
+    name: str = Field(validation_alias=AliasChoices("name", "kind"))
+    detail: str
+    remedy: str
+
+    def restore(self) -> Problem:
+        return Problem(self.radio, self.channel, self.name, self.detail, self.remedy)
+
+
 class StoredCalibration(Stored):
     """It holds for the blocks that follow it."""
 
@@ -131,6 +143,7 @@ class StoredCalibration(Stored):
     downlink: Packed
     shifts_hz: dict[str, float] = Field(default_factory=dict)
     echo_db: float | None = None
+    problems: tuple[StoredProblem, ...] = ()
 
 
 class StoredOwnWork(Stored):

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Self
 
 from testbed.errors import BenchError, XlmimoError
+from testbed.log import KeptLog
 from testbed.record.claim import Claim
 from testbed.record.digests import Digests, Hasher
-from testbed.record.folder import HEADER, JOURNAL, SUMMARY
+from testbed.record.folder import HEADER, JOURNAL, LOG, SUMMARY
 from testbed.record.format import Record, StoredEnd, StoredShot
 from testbed.record.header import header_text
 from testbed.record.journal import line_of
@@ -48,6 +49,7 @@ class Recorder:
 
     def __enter__(self) -> Self:
         self._claim = Claim(self._folder)
+        self._log = KeptLog().__enter__()
         return self
 
     def start(self, header: Header) -> None:
@@ -71,17 +73,20 @@ class Recorder:
         except (OSError, XlmimoError) as error:
             raise self._failure(error) from error
         self._hasher.follow(self._written.sizes)
+        self._log.append_to(self._folder / LOG)
 
     def finish(self, summary: Summary) -> None:
         """The files are closed on exit, where a failure cannot keep this from other observers."""
         self._summary = summary
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self._log.__exit__()
         digests = self._hasher.stop()
         try:
             self._drop_unfinished_block()
             if self._written.blocks:
                 self._close(digests)
+                self._log.append_to(self._folder / LOG)
             else:
                 self._claim.undo()
         except (OSError, XlmimoError) as error:

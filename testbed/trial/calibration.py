@@ -16,8 +16,8 @@ import numpy as np
 from testbed.arrays import Complex, Real, from_db, power, to_db
 from testbed.phy.alignment import aligned, misfit_db
 from testbed.radio.protocol import Radio, Settings
-from testbed.trial.echoes import echo_interference_db
-from testbed.trial.faults import SignalError
+from testbed.trial.echoes import measure_echoes
+from testbed.trial.faults import Problem, SignalError
 from testbed.trial.links import PROBE_BEACONS, Links
 from testbed.trial.reciprocity import Chains, fit_reciprocity, level_only
 from testbed.trial.sounding import Sounding
@@ -66,6 +66,8 @@ class Calibration:
     """As `Links` takes them."""
     echo_db: float | None = None
     """The interference between symbols that the echoes leave with this waveform."""
+    problems: tuple[Problem, ...] = ()
+    """The channels that are late or weak. A run goes on with them, and says so."""
 
     def expected_downlink(self, uplink: Complex) -> Complex:
         """The ``[..., Q, P]`` response that goes with an uplink's ``[..., P, Q]``."""
@@ -96,7 +98,7 @@ def calibrate(links: Links, radios: Mapping[str, Radio]) -> Calibration:
     """Fit the chains. Raises `SignalError` if the channel allows no fit."""
     wiring, checks = links.wiring, links.bench.calibration
     up, down = (Sounding.of(links, f"calibration/{way}", side) for way, side in wiring.senders)
-    echo_db = echo_interference_db(links, up, down)
+    echoes = measure_echoes(links, up, down)
     links.shifts_hz = shifts_hz = _shifts_hz(links)
     rounds = _enough_rounds(links) if checks.by_reciprocity else []
     chains = level_only(up.response, down.response)
@@ -114,7 +116,8 @@ def calibrate(links: Links, radios: Mapping[str, Radio]) -> Calibration:
         conditions={s.name: Conditions.of(radios[s.name]) for s in wiring.stations},
         made_s=time.time(),
         shifts_hz=shifts_hz,
-        echo_db=echo_db,
+        echo_db=echoes.interference_db,
+        problems=tuple(echoes.problems()),
     )
     _log.info("calibrated in %d rounds: residual %.0f dB", len(rounds), calibration.residual_db)
     if rounds and checks.enabled:

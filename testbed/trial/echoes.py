@@ -1,31 +1,54 @@
 """Echoes that the waveform cannot equalize: how much they interfere, and what to say about it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from testbed.arrays import Complex, power, to_db
 from testbed.bench.method import Waveform
-from testbed.phy.alignment import excess, fit_ramp
+from testbed.phy.alignment import fit_ramp
+from testbed.phy.modem import Reception
 from testbed.phy.pulse import CENTRE, SAMPLES_PER_SYMBOL
-from testbed.trial.faults import REMEDIES, SignalError
+from testbed.trial.delays import Late, late_channels
+from testbed.trial.faults import REMEDIES, Problem, SignalError
 from testbed.trial.links import Links
 from testbed.trial.sounding import Sounding
 
 NOTABLE_DB = -35.0
 """Less than this hides in the radios' own distortion."""
 _RUINOUS_DB = -12.0
+_CABLE_S_PER_M = 5e-9
 _LONG_PREFIX = Waveform(kind="ofdm", cyclic_prefix=32)
 
 
-def echo_interference_db(links: Links, up: Sounding, down: Sounding) -> float | None:
-    """Against the signal, in the worse direction. Raises if OFDM can make nothing of it."""
+@dataclass(frozen=True)
+class Echoes:
+    """What the waveform cannot equalize."""
+
+    interference_db: float | None
+    """Between symbols, against the signal, in the worse direction. None if it is unknown."""
+    late: tuple[Late, ...] = ()
+    """The channels whose cables are to blame."""
+
+    def problems(self) -> list[Problem]:
+        """One for each late channel, if the delays cost anything."""
+        if self.interference_db is None or self.interference_db < NOTABLE_DB:
+            return []
+        remedy = f"Use cables of equal length. Or s{REMEDIES['not flat'][1:]}"
+        return [
+            Problem(radio, channel, "not flat", _delayed(delay_s), remedy)
+            for radio, channel, delay_s in self.late
+        ]
+
+
+def measure_echoes(links: Links, up: Sounding, down: Sounding) -> Echoes:
+    """Raises if OFDM can make nothing of them."""
     if not links.modem.band:
-        return ripple_db(as_ofdm(links))
+        return ripple(as_ofdm(links))
     spill_db = to_db(max(float(np.mean([r.spill for r in s.receptions])) for s in (up, down)))
     if spill_db > _RUINOUS_DB:
         raise SignalError("long echoes", _too_long(links.bench.waveform, spill_db))
-    return spill_db
+    return Echoes(spill_db)
 
 
 def as_ofdm(links: Links) -> Links:
@@ -33,31 +56,37 @@ def as_ofdm(links: Links) -> Links:
     bench = links.bench
     rf = bench.rf.model_copy(update={"sample_rate_hz": bench.sample_rate_hz})
     bench = bench.model_copy(update={"waveform": _LONG_PREFIX, "rf": rf})
-    return replace(links, bench=bench, offsets_hz={}, levels={})
+    return replace(links, bench=bench, offsets_hz={}, levels={}, shifts_hz={}, beacons=[])
 
 
-def ripple_db(wideband: Links) -> float | None:
-    """What departs from a flat channel over a single carrier's band, on links from `as_ofdm`.
-
-    None if the probes do not come through.
-    """
+def ripple(wideband: Links) -> Echoes:
+    """What departs from a flat channel over a single carrier's band, on links from `as_ofdm`."""
     senders = wideband.wiring.senders
     try:
         soundings = [Sounding.of(wideband, f"ripple/{w}", side) for w, side in senders]
     except SignalError:
-        return None
+        return Echoes(None)
     half = _LONG_PREFIX.subcarriers // 2
     edges = _LONG_PREFIX.fft_size * (CENTRE + np.array([-0.5, 0.5]) / SAMPLES_PER_SYMBOL)
     band = slice(half + round(edges[0]) - 1, half + round(edges[1]))
     ripples = [
-        sum(excess(_ripple(r.response, band), r.response_variance) for r in sounding.receptions)
+        sum(_beyond_noise(_ripple(r.response, band), r) for r in sounding.receptions)
         / power(sounding.response[band]).sum()
         for sounding in soundings
     ]
-    return to_db(max(ripples))
+    late = late_channels(wideband.wiring, soundings, spacing_hz(wideband))
+    return Echoes(to_db(max(ripples)), tuple(late))
 
 
-def not_flat(echo_db: float) -> SignalError:
+def spacing_hz(wideband: Links) -> float:
+    """From one subcarrier to the next."""
+    return wideband.bench.sample_rate_hz / wideband.bench.waveform.fft_size
+
+
+def too_uneven(waveform: Waveform, echo_db: float) -> SignalError:
+    """For echoes of that strength."""
+    if waveform.wideband:
+        return SignalError("long echoes", _too_long(waveform, echo_db))
     return SignalError("not flat", _uneven(echo_db))
 
 
@@ -79,8 +108,21 @@ def _ripple(response: Complex, band: slice) -> Complex:
         np.unwrap(fit_ramp(links).slope_rad), weights=power(links).sum(axis=0) + 1e-300
     )
     straight = response[band] * np.exp(-1j * slope_rad * np.arange(len(response))[band, None, None])
-    ripple: Complex = straight - straight.mean(axis=0)
-    return ripple
+    left: Complex = straight - straight.mean(axis=0)
+    return left
+
+
+def _beyond_noise(left: Complex, heard: Reception) -> float:
+    """Its energy, less twice what noise would leave."""
+    noise = 2 * heard.response_variance * left.size
+    return max(float(power(left).sum()) - noise, 0.0)
+
+
+def _delayed(delay_s: float) -> str:
+    return (
+        f"the delay is {delay_s * 1e9:.0f} ns more than the radio's other channels have, as from "
+        f"{delay_s / _CABLE_S_PER_M:.1f} m more of cable"
+    )
 
 
 def _uneven(echo_db: float) -> str:

@@ -1,5 +1,7 @@
-"""Why a block cannot be trusted."""
+"""Why a block cannot be trusted, and what is wrong with a bench."""
 
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 from testbed.errors import BenchError
@@ -15,6 +17,10 @@ Reason = Literal[
     "long echoes",
     "not reciprocal",
     "radio lost",
+    "dead channel",
+    "swapped I and Q",
+    "too weak",
+    "interference",
 ]
 
 REMEDIES: dict[Reason, str] = {
@@ -31,12 +37,70 @@ REMEDIES: dict[Reason, str] = {
     "not reciprocal": "With separate transmit and receive antennas, set "
     'calibration.downlink_csi = "feedback".',
     "radio lost": "Check its power and its link, then run 'xlmimo check'.",
+    "dead channel": "Check that channel's cables, connectors and antenna.",
+    "swapped I and Q": "Restore the board's stock FPGA image and device tree, or undo the swap "
+    "in its wiring.",
+    "too weak": "Tighten that channel's connectors, and compare its attenuators and antenna with "
+    "the others'.",
+    "interference": "Find a quieter carrier, switch the source off, or shield the cables.",
 }
+OF_A_CHANNEL: dict[Reason, str] = {
+    "swapped I and Q": "swapped I and Q",
+    "dead channel": "dead",
+    "interference": "interference",
+    "too weak": "too weak",
+}
+"""The reasons that come with a radio and a channel, worst first, and their kind of `Problem`."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Something wrong with a bench. Radio and channel are None where it has no one place."""
+
+    radio: str | None
+    channel: int | None
+    kind: str
+    detail: str
+    remedy: str
+
+    def __str__(self) -> str:
+        return f"{sentence(self.kind, describe([self]))} {self.remedy}"
+
+
+def describe(problems: Iterable[Problem]) -> str:
+    """Such as ``at array0 channel 1, nothing passes the receive port``."""
+    return "; ".join(_clauses(problems))
+
+
+def sentence(kind: str, detail: str) -> str:
+    return f"{kind[0].upper()}{kind[1:]}: {detail}."
+
+
+def _clauses(problems: Iterable[Problem]) -> Iterator[str]:
+    places: dict[str, dict[str | None, list[int]]] = {}
+    for p in problems:
+        channels = places.setdefault(p.detail, {}).setdefault(p.radio, [])
+        channels += [] if p.channel is None else [p.channel]
+    for detail, radios in places.items():
+        named = [
+            " and ".join(f"{radio} channel {channel}" for channel in channels) or radio
+            for radio, channels in radios.items()
+            if radio is not None
+        ]
+        yield f"at {' and '.join(named)}, {detail}" if named else detail
 
 
 class SignalError(BenchError):
     """The radios answer, but what they heard is unusable."""
 
-    def __init__(self, reason: Reason, detail: str) -> None:
-        super().__init__(f"{reason.capitalize()}: {detail}.", REMEDIES[reason])
-        self.reason = reason
+    def __init__(self, reason: Reason, detail: str, problems: Sequence[Problem] = ()) -> None:
+        super().__init__(sentence(reason, detail), REMEDIES[reason])
+        self.reason, self.detail = reason, detail
+        self.problems = tuple(problems)
+        """The same by radio and channel, where those are known."""
+
+    @classmethod
+    def of(cls, reason: Reason, problems: Sequence[Problem]) -> "SignalError":
+        error = cls(reason, describe(problems), problems)
+        error.remedy = problems[0].remedy
+        return error

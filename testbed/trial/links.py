@@ -6,23 +6,25 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from testbed.arrays import Complex, Mask
+from testbed.arrays import Complex, Mask, Real, power
 from testbed.bench import Bench
 from testbed.phy.alignment import aligning_phasors, as_one_row, misfit_db
 from testbed.phy.modem import MAX_OFFSET, Modem, Reception
 from testbed.radio.protocol import Capture
 from testbed.trial.air import Air, Burst
-from testbed.trial.faults import SignalError
+from testbed.trial.faults import REMEDIES, Problem, SignalError
 from testbed.trial.modems import modem_of
 from testbed.trial.wiring import Station, Wiring
 
-__all__ = ["Level", "Links", "Offsets", "aligning_phasors", "link_name", "misfit_db"]
+__all__ = ["Beacons", "Level", "Links", "Offsets", "aligning_phasors", "link_name", "misfit_db"]
 
 Offsets = dict[str, dict[str, float]]
 """Frequency offsets in hertz, by sender and then by listener."""
 
 PROBE_BEACONS = 8
 _NEAR_FULL_SCALE = 0.7
+_GARBLED, _ECHOES_SCATTER = 3e-3, 10
+"""Beacons may scatter by this much, and by this many times what long echoes spill."""
 _log = logging.getLogger(__name__)
 
 
@@ -33,6 +35,33 @@ class Level:
     peak: float = 0.0
     clipped: bool = False
     overflow: bool | None = False
+
+
+@dataclass(frozen=True)
+class Beacons:
+    """What one frame showed of the physical channel's strength."""
+
+    sender: Station
+    listener: Station
+    on: Mask
+    """The sender's channels that took part."""
+    gains: Real
+    """In power and over the band, ``[listening channels, sending channels]``."""
+    variance: float
+    """What noise adds to each."""
+    subcarriers: int
+    noise: Real | None = None
+    """Per listening channel."""
+    garbled: bool = False
+    """They differed from each other, as those of a channel with I and Q swapped do."""
+
+    @classmethod
+    def of(cls, burst: Burst, listener: Station, heard: Reception) -> "Beacons":
+        band = power(heard.response).reshape(-1, *heard.response.shape[-2:])
+        on = np.ones(burst.sender.channels, bool) if burst.on is None else burst.on
+        garbled = heard.scatter > _GARBLED + _ECHOES_SCATTER * heard.spill
+        gains, variance = band.mean(axis=0), heard.response_variance
+        return cls(burst.sender, listener, on, gains, variance, len(band), heard.noise, garbled)
 
 
 @dataclass
@@ -49,6 +78,8 @@ class Links:
     levels: dict[str, Level] = field(default_factory=dict)
     shifts_hz: Mapping[str, float] = field(default_factory=dict)
     """By sender: what puts its subcarriers on the same frequencies as everyone else's."""
+    beacons: list[Beacons] = field(default_factory=list)
+    """Of every frame so far."""
 
     @property
     def modem(self) -> Modem:
@@ -88,10 +119,9 @@ class Links:
         _log.info("%s sends %s: %d samples", burst.sender.name, burst.key, burst.layout.samples)
         captures = zip(burst.listeners, self.air.exchange(burst), strict=True)
         heard = [(listener, self._inspect(listener, capture)) for listener, capture in captures]
-        for listener in burst.listeners:
+        for listener, capture in heard:
             if self.levels[listener.name].clipped:
-                detail = f"{listener.name} reached full scale while {burst.sender.name} sent"
-                raise SignalError("clipping", detail)
+                raise _clipping(burst.sender, listener, capture)
         return [self._receive(burst, listener, capture) for listener, capture in heard]
 
     def _inspect(self, listener: Station, capture: Capture) -> Capture:
@@ -124,7 +154,18 @@ class Links:
         if heard.torn:
             raise SignalError("torn", f"samples were lost or disturbed in a frame on {link}")
         offsets_hz[listener.name] = heard.offset * rate_hz
+        self.beacons.append(Beacons.of(burst, listener, heard))
         return replace(heard, time_s=capture.time_s)
+
+
+def _clipping(sender: Station, listener: Station, capture: Capture) -> SignalError:
+    peaks = abs(capture.samples.view(np.float32)).max(axis=1)
+    detail = f"reached full scale while {sender.name} sent"
+    problems = [
+        Problem(listener.name, channel, "clipping", f"the receiver {detail}", REMEDIES["clipping"])
+        for channel in np.flatnonzero(peaks > 0.99 * peaks.max()).tolist()
+    ]
+    return SignalError("clipping", f"{listener.name} {detail}", problems)
 
 
 def link_name(sender: Station, listener: Station) -> str:

@@ -8,9 +8,11 @@ from dataclasses import replace
 
 from testbed.bench import Bench
 from testbed.errors import RadioLostError
+from testbed.mimo.processing import Processing
 from testbed.radio.protocol import Radio
 from testbed.trial.block import measure
 from testbed.trial.faults import SignalError
+from testbed.trial.links import Links
 from testbed.trial.overlay import Overlays
 from testbed.trial.plan import OVERLAY_STREAM, BlockPlan, block_rng
 from testbed.trial.results import Block, BlockResult
@@ -40,18 +42,30 @@ def run_blocks(
         plan = BlockPlan(seed, index, overlay, calibration, offsets_hz, links.frame_samples)
         result = BlockResult(index, "kept", time.time(), time.time())
         try:
-            try:
-                seen = measure(links, plan, variants, range(len(variants)))
-                result = replace(result, outcomes=seen.outcomes, response=seen.response)
-                rig.kept()
-            except SignalError as fault:
-                result = replace(result, status="flagged", reason=fault.reason, detail=fault.cause)
-                rig.flagged(fault)
-            result = replace(result, health=rig.health(links, calibration))
+            result = _measured(rig, links, plan, variants, result)
         except RadioLostError as error:
             result = replace(
                 result, status="lost", outcomes=(), reason="radio lost", detail=error.cause
             )
             rig.lost(error)
         _log.info("block %d %s %s", index, result.status, result.detail)
-        yield Block(replace(result, end_s=time.time()), plan, tuple(air.shots))
+        yield Block(
+            replace(result, end_s=time.time()), plan, (*rig.calibration_shots(), *air.shots)
+        )
+
+
+def _measured(
+    rig: Rig, links: Links, plan: BlockPlan, variants: Sequence[Processing], result: BlockResult
+) -> BlockResult:
+    _log.info("block %d begins", plan.index)
+    fault = None
+    try:
+        seen = measure(links, plan, variants, range(len(variants)))
+    except SignalError as error:
+        fault = error
+    result = replace(result, health=rig.health(links, plan.calibration))
+    if fault := rig.verdict(links, fault):
+        rig.flagged(fault)
+        return replace(result, status="flagged", reason=fault.reason, detail=fault.cause)
+    rig.kept()
+    return replace(result, outcomes=seen.outcomes, response=seen.response)

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from enum import IntEnum
 
 from testbed.arrays import to_db
@@ -12,18 +13,20 @@ from testbed.errors import RadioError, RadioLostError
 from testbed.limits import MAX_FRAME_SAMPLES
 from testbed.phy.frame import longest_frame
 from testbed.radio.protocol import Radio
-from testbed.trial.air import LiveAir
+from testbed.trial.air import LiveAir, Shot
 from testbed.trial.calibration import Calibration, calibrate
-from testbed.trial.echoes import as_ofdm, not_flat, ripple_db
+from testbed.trial.echoes import as_ofdm, ripple, too_uneven
 from testbed.trial.faults import SignalError
 from testbed.trial.levels import set_levels
 from testbed.trial.links import Level, Links, Offsets
 from testbed.trial.plan import check_block_fits
+from testbed.trial.ports.watch import Watch, worst
 from testbed.trial.results import Health
 from testbed.trial.wiring import Wiring
 
 _SURVEY_TRIES = 4
 _RUINS_A_CARRIER_DB = -22.0
+_LIKE_ECHOES = ("torn", "no signal", "not reciprocal")
 _log = logging.getLogger(__name__)
 
 
@@ -51,6 +54,8 @@ class Rig:
         self._frame_samples = MAX_FRAME_SAMPLES
         self._offsets_hz: Offsets = {}
         self._calibration: Calibration | None = None
+        self._shots: list[Shot] = []
+        self._watch = Watch()
 
     def links(self) -> tuple[Links, LiveAir]:
         """A fresh view of the radios, which has captured nothing yet."""
@@ -72,9 +77,40 @@ class Rig:
             except SignalError as fault:
                 surveys += 1
                 _log.info("try %d of %d failed: %s", surveys, _SURVEY_TRIES, fault.cause)
-                if surveys == _SURVEY_TRIES:
-                    raise self._explained(fault) from None
                 self.flagged(fault)
+                self._give_up_if_hopeless(fault, last=surveys == _SURVEY_TRIES)
+
+    def calibration_shots(self) -> list[Shot]:
+        """The captures of the latest calibration, the first time that they are asked for."""
+        shots, self._shots = self._shots, []
+        return shots
+
+    def verdict(self, links: Links, fault: SignalError | None) -> SignalError | None:
+        """Why the block on those links cannot be kept. A broken channel outranks ``fault``."""
+        if not self._watch.suspects(links, fault):
+            return fault
+        known = {(p.radio, p.channel, p.kind) for p in self._watch.lasting}
+        broken = self._examine()
+        new = [p for p in self._watch.lasting if (p.radio, p.channel, p.kind) not in known]
+        return broken or worst(new) or fault
+
+    def tune(self) -> None:
+        """Apply the bench's carrier and rate, and learn how long a frame may be."""
+        _log.info("tuning %s", ", ".join(self._radios))
+        settings = {name: radio.tune() for name, radio in self._radios.items()}
+        boards = {radio.name: radio.hardware for radio in self._bench.radio}
+        for station in self._wiring.stations:
+            one_chip = station.channels <= boards[station.name].channels_per_chip
+            if settings[station.name].chip_sync == "missing" and not one_chip:
+                raise RadioError(
+                    f"The multichip sync of radio {station.name!r} did not run, so the samples of "
+                    "its chips would not line up.",
+                    "Restart the board, and check that it runs the stock device tree of its kind.",
+                )
+        buffer = min(radio.max_samples for radio in settings.values())
+        self._frame_samples = min(MAX_FRAME_SAMPLES, longest_frame(buffer))
+        check_block_fits(self._bench, self._wiring, self._frame_samples)
+        self._need = _Need.LEVELS
 
     def kept(self) -> None:
         self._reconnects = 0
@@ -85,6 +121,7 @@ class Rig:
 
     def lost(self, error: RadioError) -> None:
         """Nothing transmits while a radio is away."""
+        _log.info("silencing every radio: %s", error.cause)
         self._need, self._loss = _Need.CONNECTION, error
         for radio in self._radios.values():
             with suppress(RadioError):
@@ -107,53 +144,69 @@ class Rig:
             )
         return health
 
+    def _give_up_if_hopeless(self, fault: SignalError, *, last: bool) -> None:
+        """Raise with the true cause: at once for a broken channel, else after the last try."""
+        try:
+            broken = self._examine()
+            if broken or last:
+                raise _with_symptom(broken, fault) if broken else self._explained(fault) from None
+        except RadioLostError as error:
+            if last:
+                raise
+            self.lost(error)
+
+    def _examine(self) -> SignalError | None:
+        self._need, self._calibration = max(self._need, _Need.LEVELS), None
+        return self._watch.examine(self.links()[0], self._radios)
+
     def _explained(self, fault: SignalError) -> SignalError:
-        """A single carrier that echoes have ruined looks torn, or absent."""
-        if self._bench.waveform.wideband or fault.reason not in ("torn", "no signal"):
+        """A single carrier that echoes have ruined looks torn, absent or not reciprocal."""
+        if self._bench.waveform.wideband or fault.reason not in _LIKE_ECHOES:
             return fault
         wideband = as_ofdm(self.links()[0])
         try:
             set_levels(wideband, self._radios, self._overlay_peak)
         except SignalError:
             return fault
-        echo_db = ripple_db(wideband)
-        return fault if echo_db is None or echo_db < _RUINS_A_CARRIER_DB else not_flat(echo_db)
+        echoes = ripple(wideband)
+        if echoes.interference_db is None or echoes.interference_db < _RUINS_A_CARRIER_DB:
+            return fault
+        if late := echoes.problems():
+            return SignalError.of("not flat", late)
+        return too_uneven(self._bench.waveform, echoes.interference_db)
 
     def _restore(self) -> Calibration:
         if self._calibration is not None and self._need < _Need.TUNING:
             max_age_s = self._bench.calibration.max_age_s
-            if self._calibration.voided_by(self._radios):
+            if changed := self._calibration.voided_by(self._radios):
+                _log.info("the settings of %s have changed", ", ".join(changed))
                 self._need = _Need.TUNING
             elif max_age_s and time.time() - self._calibration.made_s > max_age_s:
+                _log.info("the calibration is older than %g s", max_age_s)
                 self._need = max(self._need, _Need.CALIBRATION)
             elif self._need == _Need.NOTHING:
                 return self._calibration
         self._calibration = None
         if self._need >= _Need.TUNING:
-            self._tune()
-            self._need = _Need.LEVELS
+            self.tune()
         self._offsets_hz.clear()
-        links, _ = self.links()
         if self._need >= _Need.LEVELS:
-            set_levels(links, self._radios, self._overlay_peak)
+            _log.info("setting the levels")
+            set_levels(self.links()[0], self._radios, self._overlay_peak)
             self._offsets_hz.clear()  # Those were found at the faintest level that locked.
-        self._calibration, self._need = calibrate(links, self._radios), _Need.NOTHING
-        return self._calibration
+        return self._calibrate()
 
-    def _tune(self) -> None:
-        settings = {name: radio.tune() for name, radio in self._radios.items()}
-        boards = {radio.name: radio.hardware for radio in self._bench.radio}
-        for station in self._wiring.stations:
-            one_chip = station.channels <= boards[station.name].channels_per_chip
-            if settings[station.name].chip_sync == "missing" and not one_chip:
-                raise RadioError(
-                    f"The multichip sync of radio {station.name!r} did not run, so the samples of "
-                    "its chips would not line up.",
-                    "Restart the board, and check that it runs the stock device tree of its kind.",
-                )
-        buffer = min(radio.max_samples for radio in settings.values())
-        self._frame_samples = min(MAX_FRAME_SAMPLES, longest_frame(buffer))
-        check_block_fits(self._bench, self._wiring, self._frame_samples)
+    def _calibrate(self) -> Calibration:
+        _log.info("calibrating")
+        links, air = self.links()
+        calibration = calibrate(links, self._radios)
+        if self._watch.suspects(links):
+            raise SignalError("too weak", "the beacons of some channel are faint or disturbed")
+        self._calibration = replace(
+            calibration, problems=(*calibration.problems, *self._watch.lasting)
+        )
+        self._need, self._shots = _Need.NOTHING, air.shots
+        return self._calibration
 
     def _reconnect(self) -> None:
         """All of them: the calibration is void anyway, and more than one may have gone."""
@@ -161,10 +214,12 @@ class Rig:
         while self._reconnects < rf.reconnects:
             time.sleep(min(self._reconnects * rf.timeout_s / 2, 30))
             self._reconnects += 1
+            _log.info("reconnecting, try %d of %d", self._reconnects, rf.reconnects)
             try:
                 for radio in self._radios.values():
                     radio.reconnect()
             except RadioError as error:
+                _log.info("%s", error.cause)
                 self._loss = error
             else:
                 self._need = _Need.TUNING
@@ -174,3 +229,10 @@ class Rig:
             f"{self._loss.cause} It did not recover in rf.reconnects = {rf.reconnects} tries.",
             self._loss.remedy,
         )
+
+
+def _with_symptom(broken: SignalError, fault: SignalError) -> SignalError:
+    """Where nothing passes at all, too much loss is as likely as a loose cable."""
+    if broken.remedy == fault.remedy:
+        return SignalError(fault.reason, f"{fault.detail}; {broken.detail}", broken.problems)
+    return broken

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from testbed.radio.protocol import Backend, Origin
 from testbed.trial.delivered import Delivered
+from testbed.trial.health import RadioSummary
 
 Kind = Literal["measured", "modeled", "reference"]
 KINDS: tuple[Kind, ...] = ("measured", "modeled", "reference")
@@ -159,6 +160,7 @@ class Summary:
     """The scenario's, which goes with modeled watts."""
     symbol_rate_hz: float = 0.0
     """What the bench really sends, over all subcarriers. It goes with metered watts."""
+    radios: dict[str, RadioSummary] = field(default_factory=dict)
 
     @property
     def measured(self) -> Figures:

@@ -17,6 +17,7 @@ from testbed.study.scheduling.totals import BATCHES
 from testbed.study.statistics import Moments
 from testbed.trial.calibration import Calibration
 from testbed.trial.delivered import DeliveryTally, delivery_notes
+from testbed.trial.health import HealthTally
 from testbed.trial.notes import room_notes, run_notes
 from testbed.trial.ranking import Entrant, best_sizes, edge_notes, with_gains
 from testbed.trial.results import GAP_STEPS, BlockResult, Errors, Header, Outcome
@@ -35,9 +36,11 @@ class Tally:
         self._calibration: Calibration | None = None
         self._calibrations, self._worst_residual_db = 0, -math.inf
         self._worst_echo_db = -math.inf
+        self._health = HealthTally()
 
     def add(self, result: BlockResult, calibration: Calibration) -> None:
         self._statuses[result.status] += 1
+        self._health.add(result, calibration)
         if result.status == "flagged":
             self._flagged[str(result.reason)] += 1
         if self._calibration is None or calibration.made_s != self._calibration.made_s:
@@ -75,10 +78,12 @@ class Tally:
             variants=variants,
             best_n=best_sizes(entrants),
             notes=run_notes(header, metered, self._statuses["kept"])
+            + self._health.notes
             + room_notes(bench, variants, self._worst_echo_db)
             + edge_notes(entrants)
             + delivery_notes(bench, {v.label: v.delivered for v in variants}),
             stopped=stopped,
+            radios=dict(self._health.radios),
             waveform=bench.waveform.kind,
             subcarriers=bench.waveform.subcarriers if bench.waveform.wideband else 1,
             downlink_csi=bench.calibration.downlink_csi,

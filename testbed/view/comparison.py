@@ -63,6 +63,7 @@ def _parts(summary: Summary) -> Iterator[RenderableType]:
     if summary.kept:
         yield from _detail(summary, leader(summary))
         yield _say(captions.terms(summary), "dim")
+    yield from (_say(f"{name}: {radio}", "dim") for name, radio in summary.radios.items())
     for note in summary.notes:
         yield _say(note, "yellow")
     if summary.stopped:

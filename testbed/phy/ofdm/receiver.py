@@ -151,14 +151,18 @@ class _Period:
             positions, scrambling(grid.numerology.subcarriers).conj(), drift
         )
         response = self.responses.mean(axis=1).transpose(2, 0, 1).astype(complex, order="C")
-        variance = max(self.noise_in_response, float(self.steps.mean()) / 2)
+        floor, refined = self.noise_in_response, self.refined_lock()
+        variance = max(floor, float(self.steps.mean()) / 2)
         return Reception(
             payload=payload.transpose(2, 0, 1),
             response=response,
             noise=noise,
             response_variance=variance / len(self.times),
-            offset=self.refined_lock().offset,
+            offset=refined.offset,
             torn=self.torn,
+            scatter=(variance - floor)
+            / max(float(power(self.responses).mean()) - floor, floor, 1e-30),
+            clock=refined.clock,
             slot_responses=self._follow(positions, response, variance) if grid.slots else None,
             spill=self._spill(float(power(response).mean()) * FULL_SCALE**2),
         )

@@ -1,0 +1,1 @@
+"""Measuring a bench link by link, and saying what is wrong with it."""

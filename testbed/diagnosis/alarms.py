@@ -1,0 +1,87 @@
+"""When a figure is a problem, and which bench keys would help."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from testbed.arrays import from_db, to_db
+from testbed.bench import Bench
+from testbed.diagnosis.results import Diagnosis, LinkFigures
+from testbed.trial.calibration import Calibration
+from testbed.trial.echoes import too_uneven
+from testbed.trial.faults import REMEDIES, Problem, SignalError
+
+_LEAST_SNR_DB, _AMPLE_SNR_DB = 10.0, 35.0
+_MOVING_DB = -15.0
+"""In 100 ms. An empty room stays far under it, and someone who walks far over."""
+_UNEVEN_DB = -25.0
+_KINDS = {"no signal": "too weak", "channel moving": "moving"}
+"""A run's reasons, where a diagnosis has another word."""
+_FOR_MOTION = "Keep people and antennas still, or accept the downlink's ageing."
+
+
+def too_weak(links: Sequence[LinkFigures]) -> Iterator[Problem]:
+    """Every channel of a radio that hears, but faintly."""
+    for name in dict.fromkeys(link.listener for link in links):
+        own = [link for link in links if link.listener == name and link.snr_db is not None]
+        if own and (snr_db := _mean_snr_db(own)) < _LEAST_SNR_DB:
+            for channel in sorted({link.listener_channel for link in own}):
+                detail = f"the SNR is {snr_db:.0f} dB at the highest transmit gain allowed"
+                yield Problem(name, channel, "too weak", detail, REMEDIES["no signal"])
+
+
+def moving(drift_db: float | None) -> Iterator[Problem]:
+    if drift_db is not None and drift_db > _MOVING_DB:
+        detail = f"the channel changes by {drift_db:.0f} dB in 100 ms"
+        yield Problem(None, None, "moving", detail, _FOR_MOTION)
+
+
+def uneven(bench: Bench, calibration: Calibration) -> Sequence[Problem]:
+    """The late channels, or else the echoes that the bench's waveform cannot equalize."""
+    if late := [problem for problem in calibration.problems if problem.kind == "not flat"]:
+        return late
+    if calibration.echo_db is None or calibration.echo_db < _UNEVEN_DB:
+        return []
+    return of_fault(too_uneven(bench.waveform, calibration.echo_db))
+
+
+def of_fault(fault: SignalError) -> Sequence[Problem]:
+    """What stopped a run, as problems."""
+    kind = _KINDS.get(fault.reason, fault.reason)
+    return fault.problems or [Problem(None, None, kind, fault.detail, fault.remedy)]
+
+
+def proposed_keys(bench: Bench, found: Diagnosis) -> dict[str, Any]:
+    """None proposes to leave a key out."""
+    kinds, rf, keys = {problem.kind for problem in found.problems}, bench.rf, dict[str, Any]()
+    if "not flat" in kinds:
+        keys["waveform.kind"] = "ofdm"
+    if "long echoes" in kinds:
+        keys["waveform.fft_size"] = 2 * bench.waveform.fft_size
+        keys["waveform.cyclic_prefix"] = bench.waveform.fft_size
+    if "not reciprocal" in kinds:
+        keys["calibration.downlink_csi"] = "feedback"
+    if "offset too large" in kinds:
+        keys["rf.sample_rate_hz"] = 4 * bench.sample_rate_hz
+    if kinds & {"clipping", "too weak"}:
+        keys |= {
+            f"rf.{k}": None for k in ("rx_gain_db", "tx_gain_db") if getattr(rf, k) is not None
+        }
+    return keys | _better_ceiling(bench, found)
+
+
+def _better_ceiling(bench: Bench, found: Diagnosis) -> dict[str, float]:
+    """One that gives an ample SNR, if the present one is what holds it down."""
+    heard, ceiling_db = (
+        [x for x in found.links if x.snr_db is not None],
+        bench.safety.max_tx_gain_db,
+    )
+    if not heard or any(radio.tx_gain_db < ceiling_db - 1 for radio in found.radios):
+        return {}
+    better_db = min(0, round(ceiling_db + _AMPLE_SNR_DB - _mean_snr_db(heard)))
+    return {"safety.max_tx_gain_db": better_db} if better_db >= ceiling_db + 3 else {}
+
+
+def _mean_snr_db(links: Sequence[LinkFigures]) -> float:
+    return to_db(float(np.mean([from_db(x.snr_db) for x in links if x.snr_db is not None])))

@@ -1,0 +1,121 @@
+"""The figures of each link, each radio and the room, from an examination's probes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise, product
+
+import numpy as np
+
+from testbed.arrays import Complex, from_db, power, to_db
+from testbed.diagnosis.results import LinkFigures, RadioFigures
+from testbed.phy.alignment import aligned, as_one_row
+from testbed.phy.ofdm.grid import FULL_SCALE
+from testbed.trial.delays import pair_delays_s
+from testbed.trial.echoes import spacing_hz
+from testbed.trial.ports.examination import Examination
+from testbed.trial.ports.probes import Solo
+from testbed.trial.ports.strength import Port, ports_of
+from testbed.trial.wiring import Station
+
+_DRIFT_TIME_S = 0.1
+
+
+def link_figures(seen: Examination) -> Iterator[LinkFigures]:
+    """Every pair of ports, uplink first."""
+    wiring = seen.links.wiring
+    for direction, senders in wiring.senders:
+        for sender, listener in product(senders, wiring.facing(senders[0])):
+            lossless_db = seen.gains[sender.name].lossless_db(seen.links.bench, listener.name)
+            delays_ns = _delays_ns(seen, sender, listener)
+            for tx, rx in product(ports_of([sender], "tx"), ports_of([listener], "rx")):
+                link = LinkFigures(direction, tx.radio, tx.channel, rx.radio, rx.channel)
+                if solo := seen.solos.get((tx, rx)):
+                    link = _measured(link, solo, lossless_db, spacing_hz(seen.links))
+                yield replace(link, delay_ns=delays_ns.get((tx, rx)))
+
+
+def radio_figures(seen: Examination, station: Station) -> RadioFigures:
+    bench, name = seen.links.bench, station.name
+    noise = [seen.noise[port] for port in ports_of([station], "rx")]
+    facing = seen.links.wiring.facing(station)
+    heard = [reception for sender in facing for reception in seen.together[sender, station]]
+    errors = [_error(solo) for (tx, _), solo in seen.solos.items() if tx.radio == name]
+    return RadioFigures(
+        name=name,
+        offset_hz=heard[0].offset * bench.sample_rate_hz if heard else None,
+        noise_floor_dbm=[level.floor_dbm for level in noise],
+        interference_db=[level.total_dbm - level.floor_dbm for level in noise],
+        evm_db=to_db(min(errors)) if errors else None,
+        rx_gain_db=seen.gains[facing[0].name].rx_db[name],
+        tx_gain_db=seen.gains[name].tx_db,
+    )
+
+
+def drift_db(seen: Examination) -> float | None:
+    """The change from each probe to the next, scaled to 100 ms. It grows as the time's square."""
+    rates = [
+        _change(now.response, was.response, now.response_variance + was.response_variance)
+        / (now.time_s - was.time_s) ** 2
+        for heard in seen.together.values()
+        for was, now in pairwise(heard)
+        if now.time_s is not None and was.time_s is not None
+    ]
+    if not rates:
+        return None
+    return to_db(float(np.clip(np.median(rates) * _DRIFT_TIME_S**2, from_db(-50), 2)))
+
+
+def distortion(seen: Examination) -> float:
+    """The part of a link's error that follows the signal, as a share of it."""
+    heard = [solo.reception for solo in seen.solos.values()]
+    weights = [float(power(r.response).mean() / r.response_variance) for r in heard]
+    return float(np.average([r.scatter for r in heard], weights=weights)) if heard else 0.0
+
+
+def _change(now: Complex, was: Complex, variance: float) -> float:
+    """Beyond what noise may explain, against the channel."""
+    now, was = as_one_row(now), as_one_row(was)
+    return float((power(aligned(now, was) - was).mean() - 1.5 * variance) / power(was).mean())
+
+
+def _measured(link: LinkFigures, solo: Solo, lossless_db: float, spacing: float) -> LinkFigures:
+    response, variance = solo.reception.response[:, 0, 0], solo.reception.response_variance
+    gains = power(response)
+    return replace(
+        link,
+        loss_db=lossless_db - to_db(gains.mean()),
+        snr_db=to_db(gains.mean() * FULL_SCALE**2) - to_db(solo.reception.noise[0]),
+        delay_spread_ns=1e9 * _spread_rad(response, variance) / (2 * math.pi * spacing),
+        flatness_db=to_db(gains.max()) - to_db(gains.min()),
+    )
+
+
+def _spread_rad(response: Complex, variance: float) -> float:
+    """Neighbouring subcarriers differ, beyond one common turn, by ``2π · spacing · spread``."""
+    halves = response.reshape(2, -1)  # No neighbours across the empty subcarrier.
+    lower, upper = halves[:, :-1], halves[:, 1:]
+    turn = np.exp(1j * np.angle(np.vdot(lower, upper)))
+    change = power(upper - turn * lower).mean() - 2 * variance
+    return math.sqrt(max(change, 0) / power(response).mean())
+
+
+def _delays_ns(
+    seen: Examination, sender: Station, listener: Station
+) -> dict[tuple[Port, Port], float]:
+    """Of the pairs that were understood."""
+    if not (heard := seen.together[sender, listener]):
+        return {}
+    pairs_s = pair_delays_s(heard[0].response, spacing_hz(seen.links))
+    delays_s = {
+        (tx, rx): float(pairs_s[rx.channel, tx.channel])
+        for tx, rx in seen.solos
+        if (tx.radio, rx.radio) == (sender.name, listener.name)
+    }
+    return {pair: 1e9 * (delay_s - min(delays_s.values())) for pair, delay_s in delays_s.items()}
+
+
+def _error(solo: Solo) -> float:
+    """The power of one beacon's error vector, against the beacon's."""
+    heard = solo.reception
+    return float((solo.beacons + 1) * heard.response_variance / power(heard.response).mean())

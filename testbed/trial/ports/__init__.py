@@ -1,0 +1,1 @@
+"""Finding the channels that are dead, weak or miswired. A run and a diagnosis share this."""

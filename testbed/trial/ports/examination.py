@@ -1,0 +1,189 @@
+"""Probing every pair of ports on a bench that may be too broken to lock."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from testbed.arrays import Real, from_db, power
+from testbed.phy.modem import Reception
+from testbed.radio.protocol import Radio
+from testbed.trial.echoes import as_ofdm
+from testbed.trial.faults import REMEDIES, Problem
+from testbed.trial.links import Beacons, Links
+from testbed.trial.ports.gains import Gains, Quiet, find_gains, listen
+from testbed.trial.ports.noise import Noise, measure_noise
+from testbed.trial.ports.probes import Solo, hear_solos, hear_together, send_probe
+from testbed.trial.ports.strength import Faint, Port, faint_ports, ports_of
+from testbed.trial.ports.swaps import Swaps, find_swaps
+from testbed.trial.wiring import Station
+
+_REPEATS = 4
+"""Probes from all of a radio's channels. In a room that moves, each meets other fades."""
+_WAYS: dict[tuple[str, ...], str] = {("tx",): "transmit port", ("rx",): "receive port"}
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Examination:
+    """All that the probes showed."""
+
+    links: Links
+    """The bench's, with the probes' waveform."""
+    quiet: dict[str, Quiet]
+    noise: dict[Port, Noise]
+    gains: dict[str, Gains]
+    """By sender."""
+    solos: dict[tuple[Port, Port], Solo]
+    """By transmit port and receive port, for the pairs that were understood."""
+    swaps: Swaps
+    together: dict[tuple[Station, Station], list[Reception]]
+    """By sender and listener: the probes that locked, with the swaps put right."""
+
+    @property
+    def jammed(self) -> set[Port]:
+        """The receive ports at which interference has drowned every probe."""
+        return _jammed(self.noise, self.solos)
+
+    def beacons(self) -> Iterator[Beacons]:
+        """Each link's mean gains from port to port, without those of the radios."""
+        for (sender, listener), heard in self.together.items():
+            gains, variance = self._solo_gains(sender, listener), 0.0
+            if heard:
+                gains = np.mean([power(r.response).mean(axis=0) for r in heard], axis=0)
+                variance = float(np.mean([r.response_variance for r in heard]))
+            own = from_db(self.gains[sender.name].lossless_db(self.links.bench, listener.name))
+            on, band = np.ones(sender.channels, bool), self.links.modem.band
+            yield Beacons(sender, listener, on, gains / own, variance / own, band[0])
+
+    def problems(self) -> list[Problem]:
+        """The channels that are swapped, dead, disturbed or far weaker than the others."""
+        wiring, jammed = self.links.wiring, self.jammed
+        faint = faint_ports(wiring, self.beacons())
+        for _, senders in wiring.senders:
+            if jammed >= set(ports_of(wiring.facing(senders[0]), "rx")):
+                jammed |= set(ports_of(senders, "tx"))  # Nothing can be said about these.
+        faint = {port: how for port, how in faint.items() if port not in jammed}
+        dead = {port: how for port, how in faint.items() if how.dead}
+        weak = {port: how for port, how in faint.items() if not how.dead}
+        return [*_swapped(self.swaps), *_faint(dead), *_interfered(self.noise), *_faint(weak)]
+
+    def fatal(self) -> list[Problem]:
+        """Those of the problems that no run can go on with."""
+        jammed = {(port.radio, port.channel, "interference") for port in self.jammed}
+        return [
+            p
+            for p in self.problems()
+            if p.kind in ("swapped I and Q", "dead") or (p.radio, p.channel, p.kind) in jammed
+        ]
+
+    def _solo_gains(self, sender: Station, listener: Station) -> Real:
+        gains = np.zeros((listener.channels, sender.channels))
+        for (tx, rx), solo in self.solos.items():
+            if (tx.radio, rx.radio) == (sender.name, listener.name):
+                gains[rx.channel, tx.channel] = power(solo.reception.response).mean()
+        return gains
+
+
+def examine(links: Links, radios: Mapping[str, Radio]) -> Examination:
+    """Probe from each channel alone, and then from all. It changes the radios' gains."""
+    links, quiet = as_ofdm(links), listen(radios)
+    bench, wiring, gains = links.bench, links.wiring, {}
+    directions: list[dict[tuple[Port, Port], Solo]] = [{}, {}]
+    for sender in wiring.stations:
+        _log.info("examining the ports of %s", sender.name)
+        facing = {listener: quiet[listener.name] for listener in wiring.facing(sender)}
+        send = partial(send_probe, links, f"gains/{sender.name}", sender)
+        gains[sender.name] = find_gains(bench, radios, sender, facing, send)
+        gains[sender.name].apply(radios)
+        directions[sender in wiring.array] |= _solos(links, sender)
+    swaps = find_swaps([*directions], bench.rf.carrier_hz / bench.sample_rate_hz)
+    noise = {
+        port: level
+        for station in wiring.stations
+        for port, level in measure_noise(bench, station, quiet[station.name]).items()
+    }
+    solos = directions[0] | directions[1]
+    together = _together(links, radios, gains, swaps.ports, _jammed(noise, solos))
+    return Examination(links, quiet, noise, gains, solos, swaps, together)
+
+
+def _jammed(noise: Mapping[Port, Noise], solos: Mapping[tuple[Port, Port], Solo]) -> set[Port]:
+    return {port for port, level in noise.items() if level.interfered} - {rx for _, rx in solos}
+
+
+def _together(
+    links: Links,
+    radios: Mapping[str, Radio],
+    gains: Mapping[str, Gains],
+    swapped: set[Port],
+    jammed: set[Port],
+) -> dict[tuple[Station, Station], list[Reception]]:
+    wiring = links.wiring
+    together: dict[tuple[Station, Station], list[Reception]] = {
+        (sender, listener): [] for sender in wiring.stations for listener in wiring.facing(sender)
+    }
+    for sender in wiring.stations:
+        gains[sender.name].apply(radios)
+        for repeat in range(_REPEATS):
+            key = f"together/{sender.name}/{repeat}"
+            for listener, reception in hear_together(links, key, sender, swapped, jammed).items():
+                together[sender, listener].append(reception)
+    return together
+
+
+def _solos(links: Links, sender: Station) -> dict[tuple[Port, Port], Solo]:
+    """A channel that some port missed gets a second try: samples may have been lost."""
+    facing = sum(station.channels for station in links.wiring.facing(sender))
+    solos: dict[tuple[Port, Port], Solo] = {}
+    for tx in ports_of([sender], "tx"):
+        key = f"solo/{tx.radio}/{tx.channel}"
+        heard = hear_solos(links, f"{key}/0", sender, tx.channel)
+        if sum(not solo.reception.torn for solo in heard.values()) < facing:
+            heard |= hear_solos(links, f"{key}/1", sender, tx.channel)
+        solos |= {(tx, rx): solo for rx, solo in heard.items()}
+    return solos
+
+
+def _by_channel(ports: Iterable[Port]) -> Iterator[tuple[Port, str]]:
+    """One port of each channel, and which of its two are meant."""
+    channels = defaultdict(list)
+    for port in sorted(ports):
+        channels[port.radio, port.channel].append(port)
+    for own in channels.values():
+        which = _WAYS.get(tuple(port.way for port in own), "transmit and receive ports")
+        yield own[0], which
+
+
+def _swapped(swaps: Swaps) -> Iterator[Problem]:
+    doubt = ", at one end or the other" if swaps.or_else else ""
+    for port, which in _by_channel(swaps.ports | swaps.or_else):
+        detail = f"the spectrum is mirrored at the {which}{doubt}"
+        kind = "swapped I and Q"
+        yield Problem(port.radio, port.channel, kind, detail, REMEDIES["swapped I and Q"])
+
+
+def _interfered(noise: Mapping[Port, Noise]) -> Iterator[Problem]:
+    for port, level in noise.items():
+        if level.interfered:
+            detail = f"the receiver hears {level.total_dbm:.0f} dBm while no radio sends"
+            yield Problem(
+                port.radio, port.channel, "interference", detail, REMEDIES["interference"]
+            )
+
+
+def _faint(ports: Mapping[Port, Faint]) -> Iterator[Problem]:
+    for port, which in _by_channel(ports):
+        how = ports[port]
+        detail = f"nothing passes the {which}" + ("" if how.alone else ", at one end or the other")
+        if how.under_db is not None:
+            detail = f"the signal is {how.under_db:.0f} dB under the others' at the {which}"
+        problem = Problem(port.radio, port.channel, "dead", detail, REMEDIES["dead channel"])
+        if not how.alone:
+            problem = replace(problem, remedy=REMEDIES["no signal"])
+        yield (
+            problem if how.dead else replace(problem, kind="too weak", remedy=REMEDIES["too weak"])
+        )
