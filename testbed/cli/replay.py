@@ -7,6 +7,7 @@ import typer
 
 from testbed.cli.common import JsonOption, progress_bar
 from testbed.cli.trials import (
+    PowerControlOption,
     RecordingArgument,
     SchemeOption,
     SelectorOption,
@@ -23,6 +24,7 @@ def command(
     selector: SelectorOption = None,
     n: SizeOption = None,
     select_per: SelectPerOption = None,
+    power_control: PowerControlOption = None,
     meter_log: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A logger's CSV of power, matched by time."),
@@ -50,6 +52,7 @@ def command(
             selector=selector,
             n=n,
             select_per=select_per,
+            power_control=power_control,
             meter_log=meter_log,
             meter_keys=meter_keys,
             skip_damaged=skip_damaged,

@@ -8,6 +8,7 @@ from testbed.cli.common import BenchArgument, JsonOption
 from testbed.cli.trials import (
     BlocksOption,
     OutOption,
+    PowerControlOption,
     SchemeOption,
     SelectorOption,
     SelectPerOption,
@@ -33,9 +34,7 @@ def command(
     selector: SelectorOption = None,
     n: SizeOption = None,
     select_per: SelectPerOption = None,
-    power_control: Annotated[
-        str | None, typer.Option(metavar="LIST", help="equal, or max-min for the weakest user.")
-    ] = None,
+    power_control: PowerControlOption = None,
     mcs: Annotated[
         str | None,
         typer.Option(metavar="INDEX|auto", help="Also send coded data: 0 to 26, or auto."),
@@ -49,7 +48,7 @@ def command(
     ] = False,
     samples: Annotated[
         bool | None,
-        typer.Option("--samples/--no-samples", help="Record the raw samples, as is usual, or not."),
+        typer.Option("--samples/--no-samples", help="Record the raw samples; on if left out."),
     ] = None,
     publish: Annotated[
         str | None,

@@ -34,6 +34,9 @@ SelectPerOption = Annotated[
     str | None,
     typer.Option(metavar="LIST", help="With OFDM, select once for the band, or in each subband."),
 ]
+PowerControlOption = Annotated[
+    str | None, typer.Option(metavar="LIST", help="equal, or max-min for the weakest user.")
+]
 OutOption = Annotated[
     str | None, typer.Option(metavar="DIR", help="Record the run in this new or empty folder.")
 ]

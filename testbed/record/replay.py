@@ -38,10 +38,10 @@ def replay(
     """Measure a recorded run again from its samples.
 
     ``scheme``, ``selector``, ``n``, ``select_per`` and ``power_control`` replace the run's; a
-    downlink that was never sent is only modeled.
-    ``meter_log`` is a logger's CSV, read by the bench's ``[meter]`` and ``meter_keys``.
-    ``skip_damaged`` leaves damaged blocks out, where otherwise they raise. ``repair`` rebuilds the
-    SigMF metadata, and is all that ever writes. ``progress`` is called with ``(done, total)``.
+    downlink that was never sent is only modeled. ``meter_log`` is a logger's CSV, read by the
+    bench's ``[meter]`` and ``meter_keys``. ``skip_damaged`` leaves damaged blocks out, where
+    otherwise they raise. ``repair`` rebuilds the SigMF metadata, and is all that ever writes.
+    ``progress`` is called with ``(done, total)``.
     """
     recording = open_recording(folder)
     recorded = recording.header.bench

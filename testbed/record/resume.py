@@ -12,6 +12,7 @@ from typing import Self
 
 from testbed.bench import Bench
 from testbed.errors import InputError, XlmimoError
+from testbed.newfile import is_draft
 from testbed.radio.protocol import Backend
 from testbed.record.claim import Claim
 from testbed.record.differences import bench_keys, differences, shown
@@ -97,7 +98,8 @@ class ResumedRecorder(Recorder):
         folder, sizes = self._folder, self._written.sizes
         write_metadata(self._recording, digests=None)
         write_text(folder / HEADER, resumed_header_text(folder / HEADER, self._header))
-        (folder / SUMMARY).unlink(missing_ok=True)
+        for path in (folder / SUMMARY, *filter(is_draft, folder.iterdir())):
+            path.unlink(missing_ok=True)
         for path in self._datasets.possible_paths():  # A killed run leaves part of a block.
             if path in sizes:
                 os.truncate(path, sizes[path])

@@ -80,6 +80,14 @@ def test_select_per_is_a_flag_of_replay(runs, capsys):
     assert json.loads(capsys.readouterr().out)["measured"] == vars(sent.measured)
 
 
+def test_and_so_is_power_control(runs, capsys):
+    command = ["replay", str(runs[0] / "coded, with power control"), "--n", "4", "--json"]
+    with pytest.raises(InputError, match="never sent at the powers"):
+        app(command, standalone_mode=False)
+    app([*command, "--power-control", "equal"], standalone_mode=False)
+    assert json.loads(capsys.readouterr().out)["measured"]["se_ul"] > 0
+
+
 def test_without_samples(runs, tmp_path):
     summary = testbed.run(ofdm(), blocks=2, out=tmp_path, samples=False)
     assert testbed.replay(tmp_path).variants == summary.variants == runs[1]["reciprocity"].variants
