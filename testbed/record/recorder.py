@@ -48,7 +48,7 @@ class Recorder:
         self._summary: Summary | None = None
 
     def __enter__(self) -> Self:
-        self._claim = Claim(self._folder)
+        self._claim = self._take_folder()
         self._log = KeptLog().__enter__()
         return self
 
@@ -83,17 +83,23 @@ class Recorder:
         self._log.__exit__()
         digests = self._hasher.stop()
         try:
-            self._drop_unfinished_block()
-            if self._written.blocks:
-                self._close(digests)
-                self._log.append_to(self._folder / LOG)
-            else:
-                self._claim.undo()
+            self._leave_folder(digests)
         except (OSError, XlmimoError) as error:
             if kind is None:
                 raise self._failure(error) from error
         finally:
             self._claim.close()
+
+    def _take_folder(self) -> Claim:
+        return Claim(self._folder)
+
+    def _leave_folder(self, digests: Digests) -> None:
+        self._drop_unfinished_block()
+        if self._written.blocks:
+            self._close(digests)
+            self._log.append_to(self._folder / LOG)
+        else:
+            self._claim.undo()
 
     def _append(self, records: list[Record]) -> int:
         with (self._folder / JOURNAL).open("r+b") as file:

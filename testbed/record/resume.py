@@ -8,7 +8,6 @@ import os
 from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
 
 from testbed.bench import Bench
 from testbed.errors import InputError, XlmimoError
@@ -16,6 +15,7 @@ from testbed.newfile import is_draft
 from testbed.radio.protocol import Backend
 from testbed.record.claim import Claim
 from testbed.record.differences import bench_keys, differences, shown
+from testbed.record.digests import Digests
 from testbed.record.folder import HEADER, JOURNAL, SUMMARY, DamageError
 from testbed.record.format import VERSION
 from testbed.record.header import resumed_header_text
@@ -47,6 +47,8 @@ class ResumedRecorder(Recorder):
     A ``seed`` or ``samples`` that is None is taken from the recording.
     """
 
+    earlier: Earlier
+
     def __init__(
         self, folder: Path, bench: Bench, backend: Backend, seed: int | None, samples: bool | None
     ) -> None:
@@ -54,16 +56,6 @@ class ResumedRecorder(Recorder):
         _require_same(recording, bench, backend, seed, samples)
         super().__init__(folder, samples=recording.has_samples)
         self._reopened = False
-
-    def __enter__(self) -> Self:
-        self._claim = Claim(self._folder, resume=True)
-        try:
-            self.earlier = self._read_earlier(open_recording(self._folder))
-        except BaseException:
-            self._claim.close()
-            raise
-        self._tally, self._datasets = deepcopy(self.earlier.tally), self._recording.datasets
-        return self
 
     def start(self, header: Header) -> None:
         self._header = header
@@ -76,11 +68,19 @@ class ResumedRecorder(Recorder):
                 raise self._failure(error) from error
         super().block(block)
 
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+    def _take_folder(self) -> Claim:
+        claim = Claim(self._folder, resume=True)
+        try:
+            self.earlier = self._read_earlier(open_recording(self._folder))
+        except BaseException:
+            claim.close()
+            raise
+        self._tally, self._datasets = deepcopy(self.earlier.tally), self._recording.datasets
+        return claim
+
+    def _leave_folder(self, digests: Digests) -> None:
         if self._reopened:
-            super().__exit__(kind)
-        else:
-            self._claim.close()
+            super()._leave_folder(digests)
 
     def _read_earlier(self, recording: Recording) -> Earlier:
         """Every checksum is checked, since the hashes at the end will vouch for these samples."""
