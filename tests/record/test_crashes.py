@@ -53,10 +53,16 @@ def test_a_killed_run_keeps_its_blocks_and_can_be_repaired(tmp_path, check_sigmf
         "core:sha512"
         in json.loads(array.data_file.with_suffix(".sigmf-meta").read_text())["global"]
     )
-    assert [c["xlmimo:status"] for c in array.get_captures()] == ["kept"] * 6 + ["unlisted"]
+    *listed, beyond = array.get_captures()
+    assert [c["xlmimo:block"] for c in listed if c["xlmimo:burst"].startswith("uplink")] == [
+        0,
+        1,
+        2,
+    ]
+    assert ({c["xlmimo:status"] for c in listed}, beyond["xlmimo:status"]) == ({"kept"}, "unlisted")
 
 
-@pytest.mark.parametrize(("samples", "most_bytes"), [(True, 150_001), (False, 30_001)])
+@pytest.mark.parametrize(("samples", "most_bytes"), [(True, 300_001), (False, 30_001)])
 def test_a_full_disk_stops_the_run_and_keeps_its_blocks(
     tmp_path, keeper, check_sigmf, recorded, samples, most_bytes
 ):
@@ -95,9 +101,9 @@ def test_no_room_to_close_is_an_error_that_loses_nothing(tmp_path, keeper, check
 def test_an_interrupt_in_mid_block_leaves_a_closed_recording(tmp_path, monkeypatch, check_sigmf):
     append, calls = Datasets.append, iter(range(100))
 
-    def interrupted(*arguments):
-        stored = append(*arguments)
-        if next(calls) == 7:
+    def interrupted(self, shot, sizes):
+        stored = append(self, shot, sizes)
+        if shot.key.startswith("downlink") and next(calls) == 2:
             raise KeyboardInterrupt
         return stored
 
