@@ -28,7 +28,7 @@ class Reception:
     slot_responses: Complex | None = None
     """OFDM: ``[F, receiving channel, slot, sending channel]``, following the room's motion."""
     spill: float = 0.0
-    """OFDM: the share of a symbol's power that echoes carry into its neighbours."""
+    """OFDM: the interference from echoes that outlast the prefix, against the signal."""
     time_s: float | None = None
     scatter: float = 0.0
     """OFDM: the share of a beacon's power that differs from one to the next, beyond noise."""

@@ -29,7 +29,11 @@ _STRONGEST_BEACON = 0.85
 _RAMP_START_DB, _RAMP_STEP_DB = 30, 10
 _NOISE_GAINS, _NOISE_SAMPLES = 9, 4096
 _AS_GOOD_DB = 0.5
-_MOVING_DB, _MOVING_PROBES, _MOVING_HEADROOM_DB = -25.0, 8, 3.0
+_MOVING_DB, _MOVING_PROBES = -35.0, 8
+_OVER_SEEN_DB, _OVER_MEAN_DB = 2.0, 7.0
+"""A moving link may yet peak this far above the highest that was seen, or above the mean."""
+_SURVEY_PEAK = 0.3
+"""Of full scale. A survey that is louder leaves no room for the channel to move."""
 _log = logging.getLogger(__name__)
 
 
@@ -186,38 +190,43 @@ def _find_paths(links: Links, sender: _End, listeners: list[_End]) -> list[_Path
         gains = np.array([link_gains(r.response) for r in heard]) / from_db(
             sender.tx_db + listener.rx_db
         )
-        paths.append(
-            _Path(to_db(gains.mean()), to_db(room / gains.max()) - moving * _MOVING_HEADROOM_DB)
-        )
+        peak_db, mean_db = to_db(gains.max()), to_db(gains.mean())
+        if moving:
+            peak_db = max(peak_db + _OVER_SEEN_DB, mean_db + _OVER_MEAN_DB)
+        paths.append(_Path(mean_db, to_db(room) - peak_db))
     return paths
 
 
 def _first_lock(links: Links, sender: _End, listeners: list[_End]) -> list[Reception]:
-    """Come up from below until every listener locks, and a step more if there is room."""
+    """Come up from below until every listener hears it well, and none too loudly."""
     gain_db, tried = sender.settings.tx_gain_range_db[1] - _RAMP_START_DB, set()
     while True:
         sender.set(tx_db=float(_allowed(links, sender, gain_db)))
         tried.add((sender.tx_db, *(end.rx_db for end in listeners)))
         links.offsets_hz.pop(sender.station.name, None)
-        fault = None
+        links.levels.clear()
+        heard, fault = [], None
         try:
             heard = links.probe("level", sender.station)
-            if min(map(_snr_db, heard)) > _RAMP_STEP_DB:
-                return heard
         except SignalError as error:
             fault = error
-        _log.info("%s at %g dB: %s", sender.station.name, sender.tx_db, fault or "faint")
-        if fault and fault.reason == "clipping":
-            for end in (end for end in listeners if links.levels[end.station.name].clipped):
-                end.set(rx_db=max(end.rx_db - _RAMP_STEP_DB, end.gains_db[0]))
-            gain_db = sender.tx_db - _RAMP_STEP_DB
-        else:
-            gain_db = sender.tx_db + _RAMP_STEP_DB
-        state = (float(_allowed(links, sender, gain_db)), *(end.rx_db for end in listeners))
+        loud = [end for end in listeners if links.levels[end.station.name].peak > _SURVEY_PEAK]
+        if heard and not loud and min(map(_snr_db, heard)) > _RAMP_STEP_DB:
+            return heard
+        _log.info("%s at %g dB: %s", sender.station.name, sender.tx_db, fault or "loud or faint")
+        lower = {end: max(end.rx_db - _RAMP_STEP_DB, end.gains_db[0]) for end in loud}
+        at_lowest = any(end.rx_db == rx_db for end, rx_db in lower.items())
+        gain_db = sender.tx_db + _RAMP_STEP_DB * (-at_lowest if loud else 1)
+        state = [
+            float(_allowed(links, sender, gain_db)),
+            *(lower.get(e, e.rx_db) for e in listeners),
+        ]
         if any(np.allclose(state, before, atol=0.5) for before in tried):
             if fault:
                 raise fault
             return heard
+        for end, rx_db in lower.items():
+            end.set(rx_db=rx_db)
 
 
 def _snr_db(heard: Reception) -> float:

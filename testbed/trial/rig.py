@@ -25,7 +25,7 @@ from testbed.trial.results import Health
 from testbed.trial.wiring import Wiring
 
 _SURVEY_TRIES = 4
-_RUINS_A_CARRIER_DB = -22.0
+_RUINS_A_CARRIER_DB = -35.0
 _LIKE_ECHOES = ("torn", "no signal", "not reciprocal")
 _log = logging.getLogger(__name__)
 

@@ -19,7 +19,7 @@ _MAX_TIMING_DRIFT = 0.5
 """Samples over a frame by which the FFT windows may be misplaced."""
 _MAX_LEAK_TURNS = 0.01
 """A shifted frame has the carrier's leak among its subcarriers, which must stay cancelled."""
-_MAX_MOVES = 4
+_MAX_MOVES = 8
 _MAX_JUMP = 0.7
 _LOUD = 1e-3
 _TORN = 0.03
@@ -39,13 +39,13 @@ def receive(
         period = _Period.read(samples, grid, period.refined_lock()) or period
     if period is None:
         return _lost_samples(len(samples), grid, lock)
-    return (_best_nearby(samples, period) if lock.tight else period).reception()
+    return (_best_nearby(samples, period) if period.spills() else period).reception()
 
 
 def _best_nearby(samples: Complex, period: "_Period") -> "_Period":
     """Move the window a sample at a time, for as long as the beacons agree better for it."""
     for step in (1, -1):
-        for _ in range(_MAX_MOVES * (period.steps.mean() > 3 * period.noise_in_response)):
+        for _ in range(_MAX_MOVES):
             moved = replace(period.lock, start=period.lock.start + step)
             tried = _Period.read(samples, period.grid, moved)
             if tried is None or tried.steps.mean() >= period.steps.mean():
@@ -126,6 +126,11 @@ class _Period:
         loud = self.noise.mean() > 3 * self.lock.noise and floor > _LOUD * level
         return bool(stands_out or unrelated or loud or self.jump > _MAX_JUMP)
 
+    def spills(self) -> bool:
+        """Whether echoes reach into the silence. They may be too faint for one beacon to place."""
+        chance = 1 + 4 / math.sqrt(len(self.silence) * self.grid.numerology.subcarriers)
+        return bool(self.silence[:, [0, -1]].mean(axis=0).max() > chance * self.noise.mean())
+
     def misplaced(self) -> bool:
         """Whether the beacons show an error that turning the symbols cannot undo."""
         refined, shape = self.refined_lock(), self.grid.numerology
@@ -183,10 +188,14 @@ class _Period:
         return change.transpose(3, 1, 0, 2)
 
     def _spill(self, level: float) -> float:
-        """From what the silence holds beyond noise, just after the preamble and before a beacon."""
-        edges = self.silence.mean(axis=0)[[0, -1]]
-        chance = 1 + 5 / math.sqrt(len(self.silence) * self.grid.numerology.subcarriers)
-        return float(np.maximum(edges - chance * self.noise.mean(), 0).sum() / max(level, 1e-30))
+        """From what the silence holds just after the preamble and just before a beacon.
+
+        What a symbol loses to its neighbour disturbs both. An idle radio's carrier leak can make
+        the silence uneven too, so only what stands well above the rest counts.
+        """
+        levels = self.silence.mean(axis=0)
+        beyond = np.maximum(levels[[0, -1]] - 3 * levels[QUIET].max(), 0)
+        return float(2 * beyond.sum() / max(level, 1e-30))
 
 
 def _track(heard: Complex, times: Real) -> tuple[Ramp, float]:

@@ -30,8 +30,6 @@ class Lock:
     """How much faster the sender's samples come."""
     noise: float = math.inf
     """The most that the preamble's repeats allow, in a sample."""
-    tight: bool = False
-    """The echoes fill the prefix, so that a sample earlier or later matters."""
 
     def window_starts(self, grid: Grid, positions: Index) -> Real:
         """For the symbols at those positions, which may run into other periods."""

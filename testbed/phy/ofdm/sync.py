@@ -26,8 +26,6 @@ _SIGNIFICANT = 5.0
 _LONG = 16_384
 _FINER = 4
 """Delays tried per sample."""
-_TIGHT = 3e-4
-"""The share of the power within a sample of the prefix's ends that makes a lock tight."""
 _CENTRING = 1e-8
 """The cost of a squared sample off the prefix's middle. It decides when every echo fits."""
 
@@ -108,18 +106,16 @@ def _delay_profile(samples: Complex, grid: Grid, lock: Lock) -> Real:
 def _best_opening(lock: Lock, profile: Real, shape: Numerology) -> Lock:
     """Move the window so that the least power falls outside the prefix."""
     paths = np.maximum(profile - 3 * np.median(profile), 0)
-    off_middle, misplacement = _path_costs(shape)
-    best = scipy.fft.irfft(scipy.fft.rfft(paths) * misplacement.conj(), len(paths)).argmin()
-    at_ends = np.roll(paths, -best)[off_middle > shape.prefix / 2 - 1].sum()
+    best = scipy.fft.irfft(scipy.fft.rfft(paths) * _path_costs(shape).conj(), len(paths)).argmin()
     later = float(scipy.fft.fftfreq(len(paths))[best] * shape.fft_size)
-    return replace(lock, start=lock.start + later, tight=bool(at_ends > _TIGHT * paths.sum()))
+    return replace(lock, start=lock.start + later)
 
 
 @cache
-def _path_costs(shape: Numerology) -> tuple[Real, Complex]:
-    """Each delay's distance from the prefix's middle, and the spectrum of what it spills."""
+def _path_costs(shape: Numerology) -> Complex:
+    """The spectrum of what a path spills at each delay."""
     size, count = shape.fft_size, _FINER * shape.fft_size
     off_middle = abs((np.arange(count) / _FINER - shape.prefix / 2 + size / 2) % size - size / 2)
     # The taper widens each path by about a sample, which must not count against it.
     outside = np.maximum(off_middle - shape.prefix / 2 - 1, 0)
-    return off_middle, scipy.fft.rfft(outside / size + _CENTRING * off_middle**2)
+    return scipy.fft.rfft(outside / size + _CENTRING * off_middle**2)
