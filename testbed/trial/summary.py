@@ -84,6 +84,8 @@ class VariantSummary:
     power_control: str = "equal"
     outage: float | None = None
     """The share of (block, user) pairs with a measured SINR under 0 dB in either direction."""
+    outage_ci95: float | None = None
+    """Over the blocks. It is 0 if no pair was in outage, which proves little in a short run."""
     modeled_outage: float | None = None
     reference_outage: float | None = None
     baseline: str | None = None

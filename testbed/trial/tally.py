@@ -103,7 +103,6 @@ class _VariantTally:
         self._sums: dict[str, Real] = {
             "antennas": np.zeros(2),
             "ageing": np.zeros(2),
-            "outage": np.zeros(2),
             "ladder": np.zeros((2, len(GAP_STEPS) + 1)),
             "users": np.zeros((2, len(fields(UserFigures)), wiring.users)),
         }
@@ -121,7 +120,6 @@ class _VariantTally:
         self._sums["antennas"] += (int(measured.n_active), switched_off)
         moved = None if outcome.motion_db is None else from_db(outcome.motion_db)
         self._sums["ageing"] += np.array([outcome.turnaround_s, moved], float)
-        self._sums["outage"] += (measured.outage, modeled.outage)
         self._sums["ladder"] += outcome.ladder
         self._sums["users"][0] += _per_user(measured.sinr_ul, modeled.sinr_ul, outcome.errors_ul)
         self._sums["users"][1] += _per_user(measured.sinr_dl, modeled.sinr_dl, outcome.errors_dl)
@@ -160,8 +158,9 @@ class _VariantTally:
             motion_db=_known(10 * np.log10(means["ageing"][1] + 1e-30)),
             select_per="band" if processing.selector == "all" else processing.select_per,
             power_control=processing.power_control,
-            outage=_known(means["outage"][0]),
-            modeled_outage=_known(means["outage"][1]),
+            outage=_outage(self.measured),
+            outage_ci95=_known(self.measured.ci95("outage")),
+            modeled_outage=_outage(self.modeled),
             reference_outage=row.outage if math.isfinite(row.se_ul) else None,
             unmetered=unmetered,
             delivered=self._delivered.summary(),
@@ -169,9 +168,13 @@ class _VariantTally:
 
 
 def _sample(metrics: Metrics) -> dict[str, float]:
-    names = ("se_ul", "se_dl", "se_weakest", "power_w")
+    names = ("se_ul", "se_dl", "se_weakest", "power_w", "outage")
     sample = {name: float(getattr(metrics, name)) for name in names}
     return sample | {"se": sample["se_ul"] + sample["se_dl"]}
+
+
+def _outage(seen: Moments) -> float | None:
+    return _known(seen.mean("outage")) if seen.count else None
 
 
 def _per_user(measured: Real, modeled: Real, errors: Errors | None) -> Real:

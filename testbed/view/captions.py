@@ -111,6 +111,8 @@ def gain(summary: Summary, variant: VariantSummary) -> str:
     said = (
         f"The gain over all antennas is {measured:.2f} measured and {expected:.2f} in the reference"
     )
+    if abs(measured - expected) < ((variant.ee_gain_over_all_ci95 or {}).get("measured") or 0.0):
+        said += " (a difference within the interval)"
     if more.sum() < abs(np.log(measured / expected)) / 2:
         return f"{said}, chiefly because these blocks drew other watts than its average ones."
     return (

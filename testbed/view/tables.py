@@ -93,7 +93,8 @@ def _on_modeled_watts(summary: Summary, variant: VariantSummary) -> _Rows:
         _SE_UL: each(lambda f: figure(f.se_ul, f.se_ul_ci95)),
         _SE_DL: each(lambda f: figure(f.se_dl, f.se_dl_ci95)),
         "Weakest user, bit/s/Hz": each(lambda f: figure(f.se_weakest)),
-        "Outage, %": {kind: percent(variant.outage_of(kind)) for kind in KINDS},
+        "Outage, %": {kind: percent(variant.outage_of(kind)) for kind in KINDS}
+        | {"measured": _outage(variant)},
         _shannon_rate(summary.bandwidth_hz): each(lambda f: mbit_per_s(f.throughput_bit_per_s)),
         _MODELED_W: each(lambda f: figure(f.power_w, f.power_ci95)),
         "EE, Mbit/J": each(lambda f: figure(f.ee_bit_per_j, f.ee_ci95, 1e6)),
@@ -129,6 +130,12 @@ def _shannon_rate(bandwidth_hz: float) -> str:
     return f"Shannon rate on {megahertz(bandwidth_hz)}, Mbit/s"
 
 
+def _outage(variant: VariantSummary) -> str:
+    """No outage gets no interval, since ``± 0`` would claim that there is none."""
+    half = f" ± {percent(variant.outage_ci95)}" if variant.outage and variant.outage_ci95 else ""
+    return percent(variant.outage) + half
+
+
 def _gains(variant: VariantSummary) -> dict[str, str]:
     gains, intervals = variant.ee_gain_over_all or {}, variant.ee_gain_over_all_ci95 or {}
     return {kind: figure(gains.get(kind), intervals.get(kind)) for kind in KINDS}
@@ -146,7 +153,7 @@ def _variant_cells(summary: Summary, variant: VariantSummary, wide: bool) -> dic
     measured, modeled, reference = map(variant.on_modeled_watts, KINDS)
     cells = {
         "Measured EE, Mbit/J": figure(measured.ee_bit_per_j, measured.ee_ci95, 1e6),
-        "Outage, %": percent(variant.outage),
+        "Outage, %": _outage(variant),
         "Weakest user's SE": figure(measured.se_weakest),
         f"Shannon Mbit/s, {megahertz(summary.bandwidth_hz)}": mbit_per_s(
             measured.throughput_bit_per_s

@@ -1,3 +1,4 @@
+import doctest
 import io
 import re
 from dataclasses import replace
@@ -94,3 +95,8 @@ def test_a_floor_of_the_arithmetic_is_not_shown_as_a_reading(trial):
     summary = replace(trial.summary, calibration_residual_db=-300.0)
     assert "dB" not in captions.calibration(summary)
     assert "dB" not in captions.motion(replace(summary.variants[0], motion_db=-300.0))
+
+
+def test_the_examples_in_the_docstrings_hold():
+    failed, attempted = doctest.testmod(tables)
+    assert attempted > failed == 0

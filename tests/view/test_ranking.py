@@ -35,7 +35,9 @@ def test_outage_counts_a_user_once_whichever_direction_fails(trial):
     sinrs = [([0.5, 9], [0.5, 9]), ([9, 9], [9, 0.9]), ([9, 9], [9, 9]), ([1.1, 9], [9, 9])]
     changes = [4 * [{"sinr_ul": np.array(ul), "sinr_dl": np.array(dl)}] for ul, dl in sinrs]
     variant = tallied(trial, changes).to_json()["variants"][0]
-    assert variant["outage"] == 2 / 8
+    assert variant["outage"] == pytest.approx(2 / 8)
+    half = stats.t.ppf(0.975, 3) * stats.sem([0.5, 0.5, 0, 0])
+    assert variant["outage_ci95"] == pytest.approx(half)
     assert [user["outage"] for user in variant["users"]["ul"]] == [1 / 4, 0]
     assert [user["outage"] for user in variant["users"]["dl"]] == [1 / 4, 1 / 4]
 

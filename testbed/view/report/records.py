@@ -40,6 +40,7 @@ _PER_VARIANT = (
     "select_per",
     "power_control",
     "outage",
+    "outage_ci95",
     "modeled_outage",
     "reference_outage",
     "turnaround_s",
