@@ -1,4 +1,7 @@
-"""A long run on emulated boards that fail at random: what is kept, and does memory grow?
+"""A long OFDM run in a moving office, on emulated boards that fail at random.
+
+Is any kept block silently wrong, and does memory grow? A block counts as wrong if its measured SE
+is far from what its own beacons promise: the gap's `distortion`, which ageing does not enter.
 
 The boards run in a process of their own, whose memory is given apart. Resident memory includes
 what glibc keeps after it is freed, so the controller's heap in use is given too. Linux only.
@@ -13,10 +16,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import tomlkit
 
 import testbed
 
+WRONG = 0.7
+"""The radios' own distortion, at −36 dB, leaves more than this of a promised 50 dB."""
 RATES = {
     "sample-loss": 0.005,
     "torn-block": 0.005,
@@ -29,18 +35,29 @@ RATES = {
 }
 """The chance on each capture or push, on each radio."""
 BENCH = {
-    "radio": [{"name": role, "role": role, "board": "fmcomms5"} for role in ("array", "user")],
+    "radio": [
+        {"name": "array", "role": "array", "board": "fmcomms5"},
+        {"name": "user", "role": "user", "board": "ad9361"},
+    ],
+    "scenario": {"antennas": 8, "users": 2},
+    "processing": {"n": 3},
+    "waveform": {"kind": "ofdm", "downlink_symbols": 16},
     "rf": {"timeout_s": 1.0},
-    "sim": {"fault": [{"kind": k, "rate": rate, "duration_s": 0.2} for k, rate in RATES.items()]},
+    "safety": {"max_tx_gain_db": 0},
+    "sim": {
+        "environment": "office",
+        "doppler_hz": 2,
+        "fault": [{"kind": k, "rate": rate, "duration_s": 0.2} for k, rate in RATES.items()],
+    },
 }
 
 
 class Watch:
-    """Memory after some blocks, and the kept block that falls furthest below its model."""
+    """Memory after some blocks, and each kept block's measured SE over what was promised."""
 
     def __init__(self, boards_pid, at_blocks):
         self.boards_pid, self.at_blocks = boards_pid, at_blocks
-        self.memory_mb, self.worst = [], 1.0
+        self.memory_mb, self.shares = [], np.full(at_blocks[-1], np.nan)
 
     def start(self, header):
         pass
@@ -49,9 +66,8 @@ class Watch:
         if block.result.index + 1 in self.at_blocks:
             self.memory_mb.append((heap_mb(), peak_mb("self"), peak_mb(self.boards_pid)))
         for outcome in block.result.outcomes:
-            for way in ("se_ul", "se_dl"):
-                ratio = getattr(outcome.measured, way) / getattr(outcome.modeled, way)
-                self.worst = min(self.worst, float(ratio))
+            promised, measured = outcome.ladder[:, -2:].T
+            self.shares[block.result.index] = (measured / promised).min()
 
     def finish(self, summary):
         pass
@@ -95,7 +111,11 @@ def main(blocks):
         summary = testbed.run(bench, backend="iio", transmit=True, blocks=blocks, observers=[watch])
     print(f"{summary.blocks} blocks on emulated boards, {summary.calibrations} calibrations")
     print(f"kept {summary.kept}, flagged {summary.flagged}, lost {summary.lost}")
-    print(f"worst kept block: measured SE is {watch.worst:.0%} of modeled")
+    lowest, median, highest = np.nanquantile(watch.shares, [0, 0.5, 1])
+    print(
+        f"measured over promised: lowest {lowest:.0%}, median {median:.0%}, highest {highest:.0%}"
+    )
+    print(f"kept blocks under {WRONG:.0%}: {(watch.shares < WRONG).sum()} (target: none)")
     print("MB after a tenth of the blocks, and at the end (target: flat)")
     names = ("controller, heap in use", "controller, peak resident", "boards, peak resident")
     for name, early, late in zip(names, *watch.memory_mb, strict=True):
@@ -103,4 +123,4 @@ def main(blocks):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 2000)
+    main(int(sys.argv[1]) if sys.argv[1:] else 5000)

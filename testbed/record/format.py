@@ -233,6 +233,7 @@ class StoredPlan(Stored):
     frame_samples: Whole
     offsets_hz: dict[str, dict[str, float]]
     overlay: Packed
+    first_sent: Whole = 0
 
 
 class StoredShot(Stored):

@@ -57,8 +57,8 @@ class Playback:
     def __init__(self, recorded: Bench, variants: Sequence[Processing], sent_as: SentAs) -> None:
         self._bench = recorded
         # Each downlink tells the receiver where to look for the next. To give the run's numbers to
-        # the last digit, those sent before a wanted one are heard too, in the run's order.
-        sent = max((number + 1 for number in sent_as if number is not None), default=0)
+        # the last digit, all are heard if any is wanted.
+        sent = len(recorded.variants()) * any(number is not None for number in sent_as)
         self._variants = list(recorded.variants()[:sent])
         self._places = []
         for variant, number in zip(variants, sent_as, strict=True):

@@ -147,6 +147,7 @@ class Entries:
             calibration=calibration,
             offsets_hz=block.plan.offsets_hz,
             frame_samples=block.plan.frame_samples,
+            first_sent=block.plan.first_sent,
         )
         return Entry(block.result.restore(), plan, block.shots)
 

@@ -61,7 +61,7 @@ def measure(
         _Variant(links, plan, uplink, csi, processing, number, recorded)
         for processing, number in zip(variants, sent_as, strict=True)
     ]
-    for turn in turns:
+    for turn in sorted(turns, key=lambda turn: (turn.number or 0) < plan.first_sent):
         turn.send_downlink()
     motion_db = None
     if checks.by_reciprocity:

@@ -22,7 +22,9 @@ Offsets = dict[str, dict[str, float]]
 """Frequency offsets in hertz, by sender and then by listener."""
 
 PROBE_BEACONS = 8
-_NEAR_FULL_SCALE = 0.7
+_NEAR_FULL_SCALE, _AT_FULL_SCALE = 0.7, 0.97
+_RARE_PEAKS = 2e-5
+"""OFDM's peaks have no bound. Cutting this share of them distorts less than any radio does."""
 _GARBLED, _ECHOES_SCATTER = 3e-3, 10
 """Beacons may scatter by this much, and by this many times what long echoes spill."""
 _log = logging.getLogger(__name__)
@@ -133,6 +135,8 @@ class Links:
         clipped = capture.clipped and (
             len(samples) == len(capture.samples) or peak > _NEAR_FULL_SCALE
         )
+        if clipped and self.modem.band:
+            clipped = int(np.count_nonzero(abs(parts) > _AT_FULL_SCALE)) > _RARE_PEAKS * parts.size
         before = self.levels.get(listener.name, Level())
         overflow = before.overflow or capture.overflow
         self.levels[listener.name] = Level(max(peak, before.peak), clipped, overflow)

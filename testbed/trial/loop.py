@@ -39,7 +39,8 @@ def run_blocks(
         links, air = rig.links()
         overlay = overlays.draw(block_rng(seed, index, OVERLAY_STREAM), index)
         offsets_hz = deepcopy(links.offsets_hz)
-        plan = BlockPlan(seed, index, overlay, calibration, offsets_hz, links.frame_samples)
+        leader = index % len(variants)
+        plan = BlockPlan(seed, index, overlay, calibration, offsets_hz, links.frame_samples, leader)
         result = BlockResult(index, "kept", time.time(), time.time())
         try:
             result = _measured(rig, links, plan, variants, result)

@@ -38,7 +38,7 @@ def room_notes(bench: Bench, variants: Sequence[VariantSummary], echo_db: float)
             f"The room moves: the channel changed by {worst.motion_db:.0f} dB between the pilots "
             f"and the downlink, which cost {f'{worst.label} ' * several}{ageing:.1f} bit/s/Hz. "
             "That is the gap's 'ageing'."
-            + " Later variants are sent later and age more, so they do not compare fairly."
+            + " Variants take turns to go first, and each would age less if it ran alone."
             * several
         )
     return tuple(filter(None, notes))

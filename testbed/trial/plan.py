@@ -29,6 +29,8 @@ class BlockPlan:
     calibration: Calibration
     offsets_hz: Offsets
     frame_samples: int
+    first_sent: int = 0
+    """The variant whose downlink goes first. They take turns, since a later one ages more."""
 
     def overlay_on(self, band: tuple[int, ...]) -> Channel:
         """The overlay on each subcarrier of a modem's band."""

@@ -1,5 +1,6 @@
 """OFDM through rooms: two FMComms5, M = 100, K = 4, HRNP, ZF and N = 6, unless a test says."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -93,6 +94,23 @@ def test_at_5_hz_no_block_is_lost_and_ageing_explains_the_downlinks_loss():
     assert before.motion_db < -50 < -6 < moving.motion_db
     assert 0.07 < moving.to_json()["turnaround_s"] < 0.2
     assert any("room moves" in note for note in moving.notes)
+
+
+def test_variants_take_turns_to_go_first_so_that_they_age_alike():
+    result = testbed.run(room_bench(small=True), blocks=6, n="2,3,4")
+    waits_s = [variant.turnaround_s for variant in result.variants]
+    assert max(waits_s) < 1.2 * min(waits_s)
+
+
+def test_as_a_room_grows_louder_rare_peaks_are_kept_until_real_clipping_is_flagged():
+    (array, _), blocks = start(room_bench(scenario={"antennas": 32}), blocks=20)
+    world, peaks_dbfs = array.transceiver.world, []
+    while (result := next(blocks).result).status == "kept":
+        peaks_dbfs.append(max(radio.peak_dbfs for radio in result.health.values()))
+        assert result.outcomes[0].measured.se_ul > 0.9 * result.outcomes[0].modeled.se_ul
+        world.propagation = replace(world.propagation, paths=1.06 * world.propagation.paths)
+    assert result.reason == "clipping"
+    assert max(peaks_dbfs) > -0.01
 
 
 def test_the_reported_motion_is_the_rooms_own():
