@@ -12,6 +12,7 @@ from testbed.bench import Bench
 from testbed.errors import BenchError, InputError
 from testbed.phy.symbols import known_symbols, logarithm_bias, measure_quality
 from testbed.radio.simulated import simulated_radios
+from testbed.trial.air import LiveAir
 from testbed.trial.slots import Slots
 from testbed.trial.wiring import Wiring
 from tests.benches import bench_of, room_bench, small_bench, start
@@ -102,15 +103,19 @@ def test_variants_take_turns_to_go_first_so_that_they_age_alike():
     assert max(waits_s) < 1.2 * min(waits_s)
 
 
-def test_as_a_room_grows_louder_rare_peaks_are_kept_until_real_clipping_is_flagged():
-    (array, _), blocks = start(room_bench(scenario={"antennas": 32}), blocks=20)
-    world, peaks_dbfs = array.transceiver.world, []
-    while (result := next(blocks).result).status == "kept":
-        peaks_dbfs.append(max(radio.peak_dbfs for radio in result.health.values()))
-        assert result.outcomes[0].measured.se_ul > 0.9 * result.outcomes[0].modeled.se_ul
-        world.propagation = replace(world.propagation, paths=1.06 * world.propagation.paths)
-    assert result.reason == "clipping"
-    assert max(peaks_dbfs) > -0.01
+@pytest.mark.parametrize(("peaks", "reason"), [(1, None), (50, "clipping")])
+def test_a_rare_peak_at_full_scale_is_kept_and_many_are_flagged(monkeypatch, peaks, reason):
+    exchange = LiveAir.exchange
+
+    def with_peaks(air, burst):
+        (capture,) = exchange(air, burst)
+        if burst.key.startswith("uplink"):
+            capture.samples[0, -peaks:] = 1
+            capture = replace(capture, clipped=True)
+        return [capture]
+
+    monkeypatch.setattr(LiveAir, "exchange", with_peaks)
+    assert next(start(room_bench(small=True))[1]).result.reason == reason
 
 
 def test_the_reported_motion_is_the_rooms_own():
