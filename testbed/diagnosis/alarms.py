@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from testbed.arrays import from_db, to_db
+from testbed.arrays import from_db, power, to_db
 from testbed.bench import Bench
 from testbed.diagnosis.results import Diagnosis, LinkFigures
 from testbed.trial.calibration import Calibration
 from testbed.trial.echoes import too_uneven
 from testbed.trial.faults import REMEDIES, Problem, SignalError
+from testbed.trial.modems import modem_of
+from testbed.trial.ports.findings import LEAST_SNR_DB
 
-_LEAST_SNR_DB, _AMPLE_SNR_DB = 10.0, 35.0
+_AMPLE_SNR_DB = 35.0
 _MOVING_DB = -15.0
 """In 100 ms. An empty room stays far under it, and someone who walks far over."""
 _UNEVEN_DB = -25.0
@@ -21,14 +23,14 @@ _KINDS = {"no signal": "too weak", "channel moving": "moving"}
 _FOR_MOTION = "Keep people and antennas still, or accept the downlink's ageing."
 
 
-def too_weak(links: Sequence[LinkFigures]) -> Iterator[Problem]:
-    """Every channel of a radio that hears, but faintly."""
-    for name in dict.fromkeys(link.listener for link in links):
-        own = [link for link in links if link.listener == name and link.snr_db is not None]
-        if own and (snr_db := _mean_snr_db(own)) < _LEAST_SNR_DB:
-            for channel in sorted({link.listener_channel for link in own}):
-                detail = f"the SNR is {snr_db:.0f} dB at the highest transmit gain allowed"
-                yield Problem(name, channel, "too weak", detail, REMEDIES["no signal"])
+def throttled(bench: Bench, calibration: Calibration) -> Iterator[Problem]:
+    """A fixed receive gain that leaves the beacons near the noise."""
+    level = modem_of(bench.waveform).full_scale ** 2
+    ways = (calibration.uplink, calibration.noise_ul), (calibration.downlink, calibration.noise_dl)
+    snr_db = min(to_db(level * power(response).mean() / noise.mean()) for response, noise in ways)
+    if bench.rf.rx_gain_db is not None and snr_db < LEAST_SNR_DB:
+        detail = f"the SNR is {snr_db:.0f} dB with rf.rx_gain_db = {bench.rf.rx_gain_db:g}"
+        yield Problem(None, None, "too weak", detail, "Leave rf.rx_gain_db out.")
 
 
 def moving(drift_db: float | None) -> Iterator[Problem]:
@@ -55,6 +57,7 @@ def of_fault(fault: SignalError) -> Sequence[Problem]:
 def proposed_keys(bench: Bench, found: Diagnosis) -> dict[str, Any]:
     """None proposes to leave a key out."""
     kinds, rf, keys = {problem.kind for problem in found.problems}, bench.rf, dict[str, Any]()
+    remedies = {problem.remedy for problem in found.problems}
     if "not flat" in kinds:
         keys["waveform.kind"] = "ofdm"
     if "long echoes" in kinds:
@@ -64,7 +67,7 @@ def proposed_keys(bench: Bench, found: Diagnosis) -> dict[str, Any]:
         keys["calibration.downlink_csi"] = "feedback"
     if "offset too large" in kinds:
         keys["rf.sample_rate_hz"] = 4 * bench.sample_rate_hz
-    if kinds & {"clipping", "too weak"}:
+    if kinds & {"clipping", "too weak"} or REMEDIES["no signal"] in remedies:
         keys |= {
             f"rf.{k}": None for k in ("rx_gain_db", "tx_gain_db") if getattr(rf, k) is not None
         }

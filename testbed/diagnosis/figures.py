@@ -10,7 +10,6 @@ import numpy as np
 from testbed.arrays import Complex, from_db, power, to_db
 from testbed.diagnosis.results import LinkFigures, RadioFigures
 from testbed.phy.alignment import aligned, as_one_row
-from testbed.phy.ofdm.grid import FULL_SCALE
 from testbed.trial.delays import pair_delays_s
 from testbed.trial.echoes import spacing_hz
 from testbed.trial.ports.examination import Examination
@@ -40,7 +39,7 @@ def radio_figures(seen: Examination, station: Station) -> RadioFigures:
     noise = [seen.noise[port] for port in ports_of([station], "rx")]
     facing = seen.links.wiring.facing(station)
     heard = [reception for sender in facing for reception in seen.together[sender, station]]
-    errors = [_error(solo) for (tx, _), solo in seen.solos.items() if tx.radio == name]
+    errors = [solo.error for (tx, _), solo in seen.solos.items() if tx.radio == name]
     return RadioFigures(
         name=name,
         offset_hz=heard[0].offset * bench.sample_rate_hz if heard else None,
@@ -68,9 +67,9 @@ def drift_db(seen: Examination) -> float | None:
 
 def distortion(seen: Examination) -> float:
     """The part of a link's error that follows the signal, as a share of it."""
-    heard = [solo.reception for solo in seen.solos.values()]
-    weights = [float(power(r.response).mean() / r.response_variance) for r in heard]
-    return float(np.average([r.scatter for r in heard], weights=weights)) if heard else 0.0
+    solos = seen.solos.values()
+    scatters, weights = [s.reception.scatter for s in solos], [1 / s.error for s in solos]
+    return float(np.average(scatters, weights=weights)) if solos else 0.0
 
 
 def _change(now: Complex, was: Complex, variance: float) -> float:
@@ -85,7 +84,7 @@ def _measured(link: LinkFigures, solo: Solo, lossless_db: float, spacing: float)
     return replace(
         link,
         loss_db=lossless_db - to_db(gains.mean()),
-        snr_db=to_db(gains.mean() * FULL_SCALE**2) - to_db(solo.reception.noise[0]),
+        snr_db=to_db(solo.snr),
         delay_spread_ns=1e9 * _spread_rad(response, variance) / (2 * math.pi * spacing),
         flatness_db=to_db(gains.max()) - to_db(gains.min()),
     )
@@ -113,9 +112,3 @@ def _delays_ns(
         if (tx.radio, rx.radio) == (sender.name, listener.name)
     }
     return {pair: 1e9 * (delay_s - min(delays_s.values())) for pair, delay_s in delays_s.items()}
-
-
-def _error(solo: Solo) -> float:
-    """The power of one beacon's error vector, against the beacon's."""
-    heard = solo.reception
-    return float((solo.beacons + 1) * heard.response_variance / power(heard.response).mean())

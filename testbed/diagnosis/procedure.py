@@ -30,6 +30,7 @@ from testbed.trial.overlay import Overlays
 from testbed.trial.passband import passband_warnings
 from testbed.trial.plan import check_block_fits
 from testbed.trial.ports.examination import Examination, examine
+from testbed.trial.ports.findings import find_problems
 from testbed.trial.results import Block
 from testbed.trial.rig import Rig
 from testbed.trial.wiring import Wiring
@@ -85,6 +86,7 @@ class _Procedure:
     def add(self, *problems: Problem, **figures: Any) -> None:
         """Of one kind at one place, the first stands."""
         known = {(p.radio, p.channel, p.kind) for p in self.found.problems}
+        known |= {(None, None, kind) for *_, kind in known}
         new = [p for p in problems if (p.radio, p.channel, p.kind) not in known]
         for problem in new:
             _log.info("%s", problem)
@@ -98,8 +100,10 @@ class _Procedure:
         self.evidence.shots = air.shots
         seen = examine(links, air.radios)
         air.shots[:0] = [Shot("quiet", name, q.capture) for name, q in seen.quiet.items()]
+        fatal, lasting = find_problems(seen)
+        self.add(*fatal, *lasting)
         self._read(seen)
-        if seen.fatal():
+        if fatal:
             return
         self._reciprocity(seen.links, air.radios)
         try:
@@ -117,8 +121,7 @@ class _Procedure:
     def _read(self, seen: Examination) -> None:
         links, drift = tuple(link_figures(seen)), drift_db(seen)
         radios = tuple(radio_figures(seen, station) for station in seen.links.wiring.stations)
-        self.add(*seen.problems(), links=links, radios=radios, drift_db=drift)
-        self.add(*alarms.too_weak(links), *alarms.moving(drift))
+        self.add(*alarms.moving(drift), links=links, radios=radios, drift_db=drift)
 
     def _reciprocity(self, wideband: Links, radios: Mapping[str, Radio]) -> None:
         """Whatever the bench's waveform and source of precoders. The rehearsal judges it."""
@@ -134,7 +137,8 @@ class _Procedure:
         """The first block that a run keeps. Raises what the run would."""
         _log.info("rehearsing a block")
         for block in run_blocks(self._bench, radios, self._overlays, _BLOCK_TRIES, self._seed):
-            self.add(*alarms.uneven(self._bench, block.plan.calibration))
+            for alarm in (alarms.uneven, alarms.throttled):
+                self.add(*alarm(self._bench, block.plan.calibration))
             if block.result.status == "kept":
                 return block
         reason, cause = block.result.reason or "torn", block.result.detail

@@ -7,7 +7,7 @@ chosen by the SNR that it will give.
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -181,9 +181,9 @@ def _best_receive_gain(
 
 def _find_paths(links: Links, sender: _End, listeners: list[_End]) -> list[_Path]:
     """To each listener. A room that moves is watched for a while, to see its peaks."""
-    probes = [_first_lock(links, sender, listeners), links.probe("level", sender.station)]
-    moving = max(map(change_db, *probes)) > _MOVING_DB
-    probes += [links.probe("level", sender.station) for _ in range(moving * _MOVING_PROBES)]
+    probes = [_first_lock(links, sender, listeners), *_unfaded(links, sender.station, 1)]
+    moving = len(probes) < 2 or max(map(change_db, *probes)) > _MOVING_DB
+    probes += _unfaded(links, sender.station, moving * _MOVING_PROBES)
     paths, modem = [], links.modem
     room = (_STRONGEST_BEACON * modem.receiver_scale / modem.full_scale) ** 2
     for listener, heard in zip(listeners, zip(*probes, strict=True), strict=True):
@@ -195,6 +195,17 @@ def _find_paths(links: Links, sender: _End, listeners: list[_End]) -> list[_Path
             peak_db = max(peak_db + _OVER_SEEN_DB, mean_db + _OVER_MEAN_DB)
         paths.append(_Path(mean_db, to_db(room) - peak_db))
     return paths
+
+
+def _unfaded(links: Links, sender: Station, count: int) -> Iterator[list[Reception]]:
+    """Those of that many probes that lock. They are faint, so a fade may take some."""
+    for _ in range(count):
+        try:
+            yield links.probe("level", sender)
+        except SignalError as fault:
+            if fault.reason not in ("no signal", "torn"):
+                raise
+            _log.info("a probe was lost: %s", fault.cause)
 
 
 def _first_lock(links: Links, sender: _End, listeners: list[_End]) -> list[Reception]:

@@ -160,7 +160,11 @@ class Rig:
         return self._watch.examine(self.links()[0], self._radios)
 
     def _explained(self, fault: SignalError) -> SignalError:
-        """A single carrier that echoes have ruined looks torn, absent or not reciprocal."""
+        """A weak link looks torn, and so does a single carrier that echoes have ruined."""
+        if fault.reason in ("torn", "no signal", "too weak") and (
+            poor := worst(self._watch.lasting)
+        ):
+            return poor
         if self._bench.waveform.wideband or fault.reason not in _LIKE_ECHOES:
             return fault
         wideband = as_ofdm(self.links()[0])

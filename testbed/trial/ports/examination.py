@@ -1,9 +1,8 @@
 """Probing every pair of ports on a bench that may be too broken to lock."""
 
 import logging
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -12,18 +11,16 @@ from testbed.arrays import Real, from_db, power
 from testbed.phy.modem import Reception
 from testbed.radio.protocol import Radio
 from testbed.trial.echoes import as_ofdm
-from testbed.trial.faults import REMEDIES, Problem
 from testbed.trial.links import Beacons, Links
 from testbed.trial.ports.gains import Gains, Quiet, find_gains, listen
 from testbed.trial.ports.noise import Noise, measure_noise
 from testbed.trial.ports.probes import Solo, hear_solos, hear_together, send_probe
-from testbed.trial.ports.strength import Faint, Port, faint_ports, ports_of
+from testbed.trial.ports.strength import Port, ports_of
 from testbed.trial.ports.swaps import Swaps, find_swaps
 from testbed.trial.wiring import Station
 
 _REPEATS = 4
 """Probes from all of a radio's channels. In a room that moves, each meets other fades."""
-_WAYS: dict[tuple[str, ...], str] = {("tx",): "transmit port", ("rx",): "receive port"}
 _log = logging.getLogger(__name__)
 
 
@@ -51,41 +48,18 @@ class Examination:
     def beacons(self) -> Iterator[Beacons]:
         """Each link's mean gains from port to port, without those of the radios."""
         for (sender, listener), heard in self.together.items():
-            gains, variance = self._solo_gains(sender, listener), 0.0
-            if heard:
-                gains = np.mean([power(r.response).mean(axis=0) for r in heard], axis=0)
-                variance = float(np.mean([r.response_variance for r in heard]))
+            gains, variance = _mean_gains(heard) if heard else self._solo_gains(sender, listener)
             own = from_db(self.gains[sender.name].lossless_db(self.links.bench, listener.name))
-            on, band = np.ones(sender.channels, bool), self.links.modem.band
-            yield Beacons(sender, listener, on, gains / own, variance / own, band[0])
+            on, count = np.ones(sender.channels, bool), self.links.modem.band[0] * (len(heard) or 1)
+            yield Beacons(sender, listener, on, gains / own, variance / own, count)
 
-    def problems(self) -> list[Problem]:
-        """The channels that are swapped, dead, disturbed or far weaker than the others."""
-        wiring, jammed = self.links.wiring, self.jammed
-        faint = faint_ports(wiring, self.beacons())
-        for _, senders in wiring.senders:
-            if jammed >= set(ports_of(wiring.facing(senders[0]), "rx")):
-                jammed |= set(ports_of(senders, "tx"))  # Nothing can be said about these.
-        faint = {port: how for port, how in faint.items() if port not in jammed}
-        dead = {port: how for port, how in faint.items() if how.dead}
-        weak = {port: how for port, how in faint.items() if not how.dead}
-        return [*_swapped(self.swaps), *_faint(dead), *_interfered(self.noise), *_faint(weak)]
-
-    def fatal(self) -> list[Problem]:
-        """Those of the problems that no run can go on with."""
-        jammed = {(port.radio, port.channel, "interference") for port in self.jammed}
-        return [
-            p
-            for p in self.problems()
-            if p.kind in ("swapped I and Q", "dead") or (p.radio, p.channel, p.kind) in jammed
-        ]
-
-    def _solo_gains(self, sender: Station, listener: Station) -> Real:
-        gains = np.zeros((listener.channels, sender.channels))
+    def _solo_gains(self, sender: Station, listener: Station) -> tuple[Real, float]:
+        """For a link that did not lock whole. A probe under the noise is lost to it."""
+        gains, noise = np.zeros((listener.channels, sender.channels)), 0.0
         for (tx, rx), solo in self.solos.items():
             if (tx.radio, rx.radio) == (sender.name, listener.name):
-                gains[rx.channel, tx.channel] = power(solo.reception.response).mean()
-        return gains
+                gains[rx.channel, tx.channel], noise = solo.gain, solo.gain / solo.snr
+        return gains + noise, noise
 
 
 def examine(links: Links, radios: Mapping[str, Radio]) -> Examination:
@@ -109,6 +83,11 @@ def examine(links: Links, radios: Mapping[str, Radio]) -> Examination:
     solos = directions[0] | directions[1]
     together = _together(links, radios, gains, swaps.ports, _jammed(noise, solos))
     return Examination(links, quiet, noise, gains, solos, swaps, together)
+
+
+def _mean_gains(heard: list[Reception]) -> tuple[Real, float]:
+    gains: Real = np.mean([power(r.response).mean(axis=0) for r in heard], axis=0)
+    return gains, float(np.mean([r.response_variance for r in heard]))
 
 
 def _jammed(noise: Mapping[Port, Noise], solos: Mapping[tuple[Port, Port], Solo]) -> set[Port]:
@@ -146,44 +125,3 @@ def _solos(links: Links, sender: Station) -> dict[tuple[Port, Port], Solo]:
             heard |= hear_solos(links, f"{key}/1", sender, tx.channel)
         solos |= {(tx, rx): solo for rx, solo in heard.items()}
     return solos
-
-
-def _by_channel(ports: Iterable[Port]) -> Iterator[tuple[Port, str]]:
-    """One port of each channel, and which of its two are meant."""
-    channels = defaultdict(list)
-    for port in sorted(ports):
-        channels[port.radio, port.channel].append(port)
-    for own in channels.values():
-        which = _WAYS.get(tuple(port.way for port in own), "transmit and receive ports")
-        yield own[0], which
-
-
-def _swapped(swaps: Swaps) -> Iterator[Problem]:
-    doubt = ", at one end or the other" if swaps.or_else else ""
-    for port, which in _by_channel(swaps.ports | swaps.or_else):
-        detail = f"the spectrum is mirrored at the {which}{doubt}"
-        kind = "swapped I and Q"
-        yield Problem(port.radio, port.channel, kind, detail, REMEDIES["swapped I and Q"])
-
-
-def _interfered(noise: Mapping[Port, Noise]) -> Iterator[Problem]:
-    for port, level in noise.items():
-        if level.interfered:
-            detail = f"the receiver hears {level.total_dbm:.0f} dBm while no radio sends"
-            yield Problem(
-                port.radio, port.channel, "interference", detail, REMEDIES["interference"]
-            )
-
-
-def _faint(ports: Mapping[Port, Faint]) -> Iterator[Problem]:
-    for port, which in _by_channel(ports):
-        how = ports[port]
-        detail = f"nothing passes the {which}" + ("" if how.alone else ", at one end or the other")
-        if how.under_db is not None:
-            detail = f"the signal is {how.under_db:.0f} dB under the others' at the {which}"
-        problem = Problem(port.radio, port.channel, "dead", detail, REMEDIES["dead channel"])
-        if not how.alone:
-            problem = replace(problem, remedy=REMEDIES["no signal"])
-        yield (
-            problem if how.dead else replace(problem, kind="too weak", remedy=REMEDIES["too weak"])
-        )

@@ -38,6 +38,8 @@ class Gains:
     sender: str
     tx_db: float
     rx_db: dict[str, float]
+    loud: bool = False
+    """Some listener's peaks rose well above what it hears in silence."""
 
     def apply(self, radios: Mapping[str, Radio]) -> None:
         """Only the sender is left able to transmit."""
@@ -93,7 +95,8 @@ def find_gains(
             break
     room_db = min(rx_db[name] - least_db[name] - _SPARE_DB for name in rx_db)
     traded_db = max(min(top_db - tx_db, room_db, _TRADED_DB), 0) // 1
-    return Gains(sender.name, tx_db + traded_db, {n: db - traded_db for n, db in rx_db.items()})
+    rx_db = {name: gain_db - traded_db for name, gain_db in rx_db.items()}
+    return Gains(sender.name, tx_db + traded_db, rx_db, max(peaks.values()) >= _LOUD_PEAK)
 
 
 def peak(samples: Complex) -> float:

@@ -16,6 +16,8 @@ OVER_OTHERS_DB = 8.0
 """A channel that hears this much more than the radio's quietest has an interferer."""
 _THERMAL_DBM_PER_HZ = -174.0
 _MOST_NOISE_FIGURE_DB = 20.0
+_SPARE_GAIN_DB = 30.0
+"""With its gain turned down by more than this, a receiver's own noise may pass that figure."""
 _LEAK_PPM = 60
 """A silent transmitter still leaks its carrier, within this of the receiver's."""
 
@@ -35,7 +37,7 @@ def measure_noise(bench: Bench, station: Station, quiet: Quiet) -> dict[Port, No
     levels_dbm = [[to_db(level) + to_dbm for level in _levels(bench, row)] for row in rows]
     thermal_dbm = _THERMAL_DBM_PER_HZ + to_db(bench.sample_rate_hz)
     most_dbm = min(
-        thermal_dbm + _MOST_NOISE_FIGURE_DB + quiet.backed_off_db,
+        thermal_dbm + _MOST_NOISE_FIGURE_DB + max(quiet.backed_off_db - _SPARE_GAIN_DB, 0),
         min(floor_dbm for floor_dbm, _ in levels_dbm) + OVER_OTHERS_DB,
     )
     return {

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.arrays import Complex, Mask
+from testbed.arrays import Complex, Mask, power
 from testbed.phy.modem import Frame, Reception
+from testbed.phy.ofdm.grid import FULL_SCALE
 from testbed.radio.protocol import Capture
 from testbed.trial.air import Burst
 from testbed.trial.links import Links
@@ -26,6 +27,20 @@ class Solo(NamedTuple):
     mirrored: bool
     """It was understood only with I and Q swapped."""
     beacons: int
+
+    @property
+    def gain(self) -> float:
+        """In power, over the band."""
+        return float(power(self.reception.response).mean())
+
+    @property
+    def snr(self) -> float:
+        return self.gain * FULL_SCALE**2 / max(float(self.reception.noise[0]), 1e-30)
+
+    @property
+    def error(self) -> float:
+        """The power of one beacon's error vector, against the beacon's."""
+        return (self.beacons + 1) * self.reception.response_variance / self.gain
 
 
 @dataclass(frozen=True)

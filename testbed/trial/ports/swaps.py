@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.arrays import power
 from testbed.trial.ports.probes import Solo
 from testbed.trial.ports.strength import Port
 
@@ -19,7 +18,8 @@ Solos = Mapping[tuple[Port, Port], Solo]
 """By transmit port and receive port."""
 
 _LEAST_CLOCK_ERROR = 1e-6
-_LEAST_SNR = 10.0
+_MOST_ERROR = 0.1
+"""A noisier probe cannot time the sender's samples closely enough."""
 
 
 class Swaps(NamedTuple):
@@ -61,10 +61,10 @@ def _one_explanation(solos: Solos) -> set[Port]:
 def _clocks_vote(solos: Solos, swapped: set[Port], carrier_over_rate: float) -> int:
     """1 for that set, −1 for its complement, and 0 if the radios' references are too alike."""
     ratios = [
-        (-1 if tx in swapped else 1) * heard.clock / error
-        for (tx, _), (heard, _, beacons) in solos.items()
-        if abs(error := heard.offset / carrier_over_rate) > _LEAST_CLOCK_ERROR
-        and power(heard.response).mean() > _LEAST_SNR * beacons * heard.response_variance
+        (-1 if tx in swapped else 1) * solo.reception.clock / expected
+        for (tx, _), solo in solos.items()
+        if abs(expected := solo.reception.offset / carrier_over_rate) > _LEAST_CLOCK_ERROR
+        and solo.error < _MOST_ERROR
     ]
     ratio = float(np.median(ratios)) if ratios else 0.0
     return round(ratio) if abs(ratio) < 1.5 else 0

@@ -11,6 +11,7 @@ from testbed.radio.protocol import Radio
 from testbed.trial.faults import OF_A_CHANNEL, Problem, SignalError
 from testbed.trial.links import Links
 from testbed.trial.ports.examination import examine
+from testbed.trial.ports.findings import find_problems
 from testbed.trial.ports.noise import OVER_OTHERS_DB
 from testbed.trial.ports.strength import faint_ports
 
@@ -57,11 +58,9 @@ class Watch:
 
     def examine(self, links: Links, radios: Mapping[str, Radio]) -> SignalError | None:
         """The fault that no run can go on with, if there is one. The gains must be set anew."""
-        seen = examine(links, radios)
-        problems, fatal = seen.problems(), seen.fatal()
-        for problem in problems:
+        fatal, self.lasting = find_problems(examine(links, radios))
+        for problem in (*fatal, *self.lasting):
             _log.info("%s", problem)
-        self.lasting = [problem for problem in problems if problem not in fatal]
         if not fatal:
             self._excused |= self._unexplained
         return worst(fatal)
