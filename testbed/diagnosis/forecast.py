@@ -5,20 +5,21 @@ run would choose, and the noise, the distortion and the ageing are those that th
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sim.channel import complex_normal
-from testbed.arrays import Channel, Complex, Real, from_db, power, to_db
+from testbed.arrays import Channel, Real, from_db, power, to_db
 from testbed.bench import Bench
 from testbed.diagnosis.results import Forecast
 from testbed.mimo import sinr
 from testbed.mimo.weights import Weights, weigh
 from testbed.trial.calibration import Calibration
-from testbed.trial.levels import matched_amplitude, safe_amplitudes, snr_per_gain
+from testbed.trial.levels import link_gains, matched_amplitude, safe_amplitudes, snr_per_gain
 from testbed.trial.modems import modem_of
 from testbed.trial.overlay import Overlays
+from testbed.trial.plan import BlockPlan
 from testbed.trial.slots import Slots
 from testbed.trial.wiring import Wiring
 
@@ -34,13 +35,14 @@ class Flaws:
     ageing: float
 
 
-def forecast(overlays: Overlays, calibration: Calibration, flaws: Flaws, seed: int) -> Forecast:
-    """For the bench's first variant."""
-    bench, rng = overlays.bench, np.random.default_rng(seed)
-    model, scenario = _Model(bench, calibration, flaws, rng), bench.scenario
+def forecast(overlays: Overlays, plan: BlockPlan, flaws: Flaws) -> Forecast:
+    """For the bench's first variant, with the calibration of a block that was sent."""
+    bench, rng = overlays.bench, np.random.default_rng(plan.seed)
+    model, scenario = _Model(bench, plan.calibration, flaws, rng), bench.scenario
     entries = scenario.antennas * scenario.users * math.prod(model.modem.band)
     draws = min(max(_ENTRIES // entries, _FEWEST_DRAWS), _MOST_DRAWS)
-    se_ul, se_dl = np.mean([model.block(overlays.draw(rng, n)) for n in range(draws)], axis=0)
+    plans = (replace(plan, index=n, overlay=overlays.draw(rng, n)) for n in range(draws))
+    se_ul, se_dl = np.mean([model.block(one) for one in plans], axis=0)
     return Forecast(model.processing.label, float(se_ul), float(se_dl))
 
 
@@ -55,72 +57,63 @@ class _Model:
         self._calibration, self._ageing = calibration, flaws.ageing
         self._distortion = flaws.distortion + from_db(calibration.echo_db or -math.inf)
 
-    def block(self, overlay: Channel) -> tuple[float, float]:
+    def block(self, plan: BlockPlan) -> tuple[float, float]:
         """The uplink's SE and the downlink's."""
-        scenario, band = self._bench.scenario, self.modem.band
-        if band:
-            overlay = overlay[np.arange(band[0]) * len(overlay) // band[0]]
-        response = self._calibration.uplink
-        h = overlay * self._wiring.per_antenna(response.mT) / math.sqrt(power(response).mean())
-        thermal_w = self._uplink_noise_w(overlay)
-        noise_w = thermal_w + self._distortion * scenario.ul_power_w * self._heard(h)
-        spread = np.sqrt(noise_w / (scenario.tau_p * scenario.pilot_power_w))[..., None]
-        error = spread * complex_normal(self._rng, h.shape)
+        scenario, band, response = self._bench.scenario, self.modem.band, self._calibration.uplink
+        h = plan.overlay_on(band) * self._wiring.per_antenna(response.mT)
+        h /= math.sqrt(power(response).mean())
+        thermal_w = self._uplink_noise_w(plan)
+        # Distortion spreads each antenna's power over the band.
+        noise_w = thermal_w + self._distortion * scenario.ul_power_w * link_gains(h).sum(axis=1)
+        spread = np.sqrt(noise_w / (scenario.tau_p * scenario.pilot_power_w))[:, None]
+        h_est = h + spread * complex_normal(self._rng, h.shape)
         noisy = scenario.model_copy(update={"noise_ul_dbm": to_db(thermal_w.mean()) + 30})
-        weights = weigh(h + error, self.processing, noisy, self._rng, bool(band), scenario.subbands)
-        up = sinr.se_ul(sinr.uplink(h, weights.v, scenario.ul_power_w, noise_w).sinr, scenario)
-        down = sinr.se_dl(self._downlink_sinr(overlay, h, weights), scenario)
+        weights = weigh(h_est, self.processing, noisy, self._rng, bool(band), scenario.subbands)
+        sent_w = scenario.ul_power_w * (weights.powers.ul if weights.powers else 1)
+        up = sinr.se_ul(sinr.uplink(h, weights.v, sent_w, noise_w).sinr, scenario)
+        down = sinr.se_dl(self._downlink_sinr(plan, h, weights), scenario)
         return float(up.sum(axis=-1).mean()), float(down.sum(axis=-1).mean())
 
-    def _heard(self, h: Channel) -> Real:
-        """Each antenna's power from all users. Distortion spreads it over the band."""
-        heard: Real = power(h).sum(axis=-1).reshape(-1, h.shape[-2]).mean(axis=0)
-        return heard
-
-    def _uplink_noise_w(self, overlay: Channel) -> Real:
+    def _uplink_noise_w(self, plan: BlockPlan) -> Real:
         """``[M]``, at the amplitude that the converters allow."""
         bench, wiring, response = self._bench, self._wiring, self._calibration.uplink
-        rows = Slots.of(overlay, wiring, bench.waveform.uplink_airtime).rows
-        loudness = self.modem.loudness(rows.mT[..., None])
-        noise = self._calibration.noise_ul * len(wiring.turns)
-        amplitude = min(
-            matched_amplitude(snr_per_gain(bench.scenario, uplink=True), response, noise),
-            *(
-                safe_amplitudes(
-                    self.modem, loudness[turn.users], response[..., wiring.user_channel[turn.users]]
-                ).min()
-                for turn in wiring.turns
-            ),
+        rows = Slots.of(
+            plan.overlay_on(self.modem.band), wiring, bench.waveform.uplink_airtime
+        ).rows
+        loudness, reach = (
+            self.modem.loudness(rows.mT[..., None]),
+            response[..., wiring.user_channel],
         )
-        gain = amplitude**2 * power(response).mean()
+        safe = [
+            safe_amplitudes(self.modem, loudness[t.users], reach[..., t.users])
+            for t in wiring.turns
+        ]
+        noise = self._calibration.noise_ul * len(wiring.turns)
+        matched = matched_amplitude(snr_per_gain(bench.scenario, uplink=True), response, noise)
+        gain = plan.amplitude(bench, matched, float(np.min(safe))) ** 2 * power(response).mean()
         noise_w: Real = noise[wiring.antenna_channel] * bench.scenario.ul_power_w / gain
         return noise_w
 
-    def _downlink_sinr(self, overlay: Channel, h: Channel, weights: Weights) -> Real:
-        wiring, response, w = self._wiring, self._calibration.downlink, weights.w
-        count = wiring.array_channels
-        folded = np.stack(
-            [overlay[..., p::count, :].mT @ w[..., p::count, :] for p in range(count)], -3
-        )
-        sent = np.sqrt(power(folded).sum(axis=-1, keepdims=True)).astype(complex)
-        amplitude = self._downlink_amplitude(self.modem.loudness(sent))
-        gain = math.sqrt(power(response).mean())
+    def _downlink_sinr(self, plan: BlockPlan, h: Channel, weights: Weights) -> Real:
+        wiring, response = self._wiring, self._calibration.downlink
+        overlay, count = plan.overlay_on(self.modem.band), wiring.array_channels
+        w = weights.w * (np.sqrt(weights.powers.dl) if weights.powers else 1)
+        folded = [overlay[..., p::count, :].mT @ w[..., p::count, :] for p in range(count)]
+        sent = np.linalg.norm(np.stack(folded, axis=-3), axis=-1).astype(complex)
+        amplitude = self._downlink_amplitude(plan, self.modem.loudness(sent[..., None]))
+        noise = self._calibration.noise_dl[wiring.user_channel] * len(wiring.array)
+        noise = noise / (amplitude**2 * power(response).mean())
+        distortion = self._distortion * link_gains(sent).sum(axis=0)
         moved = math.sqrt(self._ageing) * complex_normal(self._rng, response.shape)
-        aged = gain * (h + overlay * wiring.per_antenna(moved))
-        spread = power(sent[..., 0]).reshape(-1, count, wiring.users).mean(axis=0).sum(axis=0)
-        noise = self._calibration.noise_dl[wiring.user_channel] * len(wiring.array) / amplitude**2
-        return sinr.downlink(aged, w, 1.0, noise + self._distortion * gain**2 * spread).sinr
+        return sinr.downlink(
+            h + overlay * wiring.per_antenna(moved), w, 1.0, noise + distortion
+        ).sinr
 
-    def _downlink_amplitude(self, loudness: Real) -> Real:
+    def _downlink_amplitude(self, plan: BlockPlan, loudness: Real) -> Real:
         """``[K]``"""
-        response: Complex = self._calibration.downlink
-        noise = self._calibration.noise_dl * len(self._wiring.array)
-        matched = matched_amplitude(
-            snr_per_gain(self._bench.scenario, uplink=False), response, noise
-        )
-        safe = [
-            safe_amplitudes(self.modem, loudness[s.span], response[..., s.span])
-            for s in self._wiring.array
-        ]
-        amplitude: Real = np.minimum(matched, np.min(safe, axis=0))
+        bench, array, response = self._bench, self._wiring.array, self._calibration.downlink
+        noise = self._calibration.noise_dl * len(array)
+        matched = matched_amplitude(snr_per_gain(bench.scenario, uplink=False), response, noise)
+        safe = [safe_amplitudes(self.modem, loudness[s.span], response[..., s.span]) for s in array]
+        amplitude = plan.amplitude(bench, matched, np.min(safe, axis=0))
         return amplitude if self.modem.band else np.full_like(amplitude, amplitude.min())

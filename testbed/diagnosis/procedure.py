@@ -149,7 +149,7 @@ class _Procedure:
     def _forecast(self, seen: Examination, block: Block) -> None:
         outcome = block.result.outcomes[0]
         flaws = Flaws(distortion(seen), ageing=from_db(outcome.motion_db or -300))
-        expected = forecast(self._overlays, block.plan.calibration, flaws, self._seed)
+        expected = forecast(self._overlays, block.plan, flaws)
         self.add(turnaround_s=outcome.turnaround_s, forecast=expected)
 
 
