@@ -29,6 +29,8 @@ _STRONGEST_BEACON = 0.85
 _RAMP_START_DB, _RAMP_STEP_DB = 30, 10
 _NOISE_GAINS, _NOISE_SAMPLES = 9, 4096
 _AS_GOOD_DB = 0.5
+_ROOM_DB = 3.0
+"""Over a beacon, for the channels of a payload, which add up."""
 _MOVING_DB, _MOVING_PROBES = -35.0, 8
 _OVER_SEEN_DB, _OVER_MEAN_DB = 2.0, 7.0
 """A moving link may yet peak this far above the highest that was seen, or above the mean."""
@@ -168,14 +170,18 @@ def _best_receive_gain(
     gains_db = listener.gains_db
     noise_dbfs = listener.noise_dbfs(gains_db)
     snr_db, sent_db, clips = np.full(len(gains_db), enough_db), [], np.zeros(len(gains_db), bool)
+    roomy = np.ones(len(gains_db), bool)
     for sender, path in reaching:
         wanted_db, most_db = path.transmit_gains(gains_db, noise_dbfs, enough_db)
         sent_db.append(_allowed(links, sender, np.minimum(wanted_db, most_db)))
         snr_db = np.minimum(snr_db, path.mean_db + sent_db[-1] + gains_db - noise_dbfs)
         clips |= sent_db[-1] > most_db
+        roomy &= sent_db[-1] < np.minimum(wanted_db, most_db - _ROOM_DB)
     if clips.all():
         return float(gains_db[0])
     good = ~clips & (snr_db > snr_db[~clips].max() - _AS_GOOD_DB)
+    if (good & roomy).any():  # The ceiling binds. More gain would only make the payload back off.
+        good &= roomy
     return float(gains_db[good][np.max(sent_db, axis=0)[good].round().argmin()])
 
 
