@@ -10,6 +10,7 @@ import numpy as np
 from testbed.arrays import Complex, from_db, power, to_db
 from testbed.diagnosis.results import LinkFigures, RadioFigures
 from testbed.phy.alignment import aligned, as_one_row
+from testbed.phy.modem import Reception
 from testbed.trial.delays import pair_delays_s
 from testbed.trial.echoes import spacing_hz
 from testbed.trial.ports.examination import Examination
@@ -17,7 +18,9 @@ from testbed.trial.ports.probes import Solo
 from testbed.trial.ports.strength import Port, ports_of
 from testbed.trial.wiring import Station
 
-_DRIFT_TIME_S = 0.1
+LEAST_DRIFT_DB = -50.0
+"""It stands for a change that hides in the noise."""
+_DRIFT_TIME_S, _SMALL_CHANGE, _NOISE_MARGIN = 0.1, 0.03, 1.3
 
 
 def link_figures(seen: Examination) -> Iterator[LinkFigures]:
@@ -52,17 +55,11 @@ def radio_figures(seen: Examination, station: Station) -> RadioFigures:
 
 
 def drift_db(seen: Examination) -> float | None:
-    """The change from each probe to the next, scaled to 100 ms. It grows as the time's square."""
-    rates = [
-        _change(now.response, was.response, now.response_variance + was.response_variance)
-        / (now.time_s - was.time_s) ** 2
-        for heard in seen.together.values()
-        for was, now in pairwise(heard)
-        if now.time_s is not None and was.time_s is not None
-    ]
+    """The channel's change in 100 ms, on the median link."""
+    rates = [_drift_rate(heard) for heard in seen.together.values() if len(heard) > 1]
     if not rates:
         return None
-    return to_db(float(np.clip(np.median(rates) * _DRIFT_TIME_S**2, from_db(-50), 2)))
+    return to_db(float(np.clip(np.median(rates) * _DRIFT_TIME_S**2, from_db(LEAST_DRIFT_DB), 2)))
 
 
 def distortion(seen: Examination) -> float:
@@ -72,10 +69,23 @@ def distortion(seen: Examination) -> float:
     return float(np.average(scatters, weights=weights)) if solos else 0.0
 
 
-def _change(now: Complex, was: Complex, variance: float) -> float:
-    """Beyond what noise may explain, against the channel."""
-    now, was = as_one_row(now), as_one_row(was)
-    return float((power(aligned(now, was) - was).mean() - 1.5 * variance) / power(was).mean())
+def _drift_rate(heard: list[Reception]) -> float:
+    """A small change grows as the square of time. A large one is followed from probe to probe."""
+    slow = _change(heard[-1], heard[0]) < _SMALL_CHANGE
+    spans = [(heard[0], heard[-1])] if slow else pairwise(heard)
+    rates = [
+        _change(now, was) / (now.time_s - was.time_s) ** 2
+        for was, now in spans
+        if now.time_s is not None and was.time_s is not None
+    ]
+    return float(np.mean(rates))
+
+
+def _change(now: Reception, was: Reception) -> float:
+    """Against the channel, and beyond what noise may explain."""
+    new, old = as_one_row(now.response), as_one_row(was.response)
+    noise = _NOISE_MARGIN * (now.response_variance + was.response_variance)
+    return float((power(aligned(new, old) - old).mean() - noise) / power(old).mean())
 
 
 def _measured(link: LinkFigures, solo: Solo, lossless_db: float, spacing: float) -> LinkFigures:

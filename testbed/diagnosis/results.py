@@ -64,7 +64,7 @@ class Diagnosis:
     reciprocity_db: float | None = None
     """What of the downlink no calibration predicts from the uplink, noise included."""
     drift_db: float | None = None
-    """The channel's change in 100 ms."""
+    """The channel's change in 100 ms, or −50 if that is too small to measure."""
     turnaround_s: float | None = None
     """From the uplink's pilots to the downlink, in one block of the bench's own."""
     forecast: Forecast | None = None

@@ -9,6 +9,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from testbed.diagnosis.figures import LEAST_DRIFT_DB
 from testbed.diagnosis.results import Diagnosis, LinkFigures, RadioFigures
 from testbed.names import printable
 from testbed.trial.faults import Problem, describe, sentence
@@ -88,7 +89,8 @@ def _bench(found: Diagnosis) -> Iterator[str]:
     if found.reciprocity_db is not None:
         yield f"Reciprocity: the downlink is {found.reciprocity_db:.0f} dB off its prediction."
     if found.drift_db is not None:
-        yield f"Drift: the channel changes by {found.drift_db:.0f} dB in 100 ms."
+        change = f"the channel changes by {found.drift_db:.0f} dB in 100 ms"
+        yield f"Drift: {change if found.drift_db > LEAST_DRIFT_DB else 'too small to measure'}."
     if found.turnaround_s is not None:
         yield f"Turnaround: {found.turnaround_s * 1e3:.0f} ms from the pilots to the downlink."
     if ahead := found.forecast:

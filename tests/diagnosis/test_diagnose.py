@@ -30,10 +30,8 @@ def problems(bench, **options):
     ("fault", "keys", "kind"),
     [
         ("unplugged", {}, "dead"),
-        ("unplugged", {"direction": "tx"}, "dead"),
         ("unplugged", {"direction": "rx"}, "dead"),
         ("iq-swapped", {}, SWAPPED),
-        ("iq-swapped", {"direction": "rx"}, SWAPPED),
         ("loss", {"loss_db": 28}, "too weak"),
         ("long-cable", {"length_m": 2}, "not flat"),
         ("interferer", {"power_dbm": -25, "offset_hz": 1e6}, "interference"),
@@ -59,7 +57,11 @@ def test_with_one_reference_a_swapped_radio_could_be_either():
 
 
 def test_several_faults_are_all_named():
-    faults = ("unplugged", "array1", 0), ("iq-swapped", "user0", 0), ("unplugged", "array0", 1)
+    faults = (
+        ("unplugged", "array1", 0),
+        ("iq-swapped", "user0", 0, {"direction": "rx"}),
+        ("unplugged", "array0", 1, {"direction": "tx"}),
+    )
     found = problems(miswired(*faults, array=["pluto-2r2t", "pluto"]))
     assert found == [("user0", 0, SWAPPED), ("array0", 1, "dead"), ("array1", 0, "dead")]
 
@@ -70,6 +72,7 @@ def test_several_faults_are_all_named():
         ({"sim": {"link_loss_db": 120}}, "dead", None),
         ({"sim": {"link_loss_db": 72}}, "too weak", "safety.max_tx_gain_db"),
         ({"rf": {"rx_gain_db": 70, "tx_gain_db": -20}}, "clipping", "rf.rx_gain_db"),
+        ({"rf": {"rx_gain_db": -3}, "sim": {"link_loss_db": 50}}, "too weak", "rf.rx_gain_db"),
         ({"sim": {"antennas": "separate"}}, "not reciprocal", "calibration.downlink_csi"),
         ({"sim": {"doppler_hz": 5, "k_factor_db": 0}}, "moving", None),
         (
@@ -87,7 +90,8 @@ def test_a_fault_of_the_whole_bench_is_named_with_the_key_that_helps(tables, kin
 
 @pytest.mark.parametrize(("seed", "room"), list(enumerate(["cable", "home", "office", "hall"])))
 def test_a_whole_bench_raises_no_alarm(room, seed):
-    assert problems(miswired(sim={"environment": room, "k_factor_db": -100}), seed=seed) == []
+    found = testbed.diagnose(miswired(sim={"environment": room, "k_factor_db": -100}), seed=seed)
+    assert found.problems == ()
 
 
 def test_the_figures_are_those_of_the_simulated_room(tmp_path):
@@ -103,7 +107,8 @@ def test_the_figures_are_those_of_the_simulated_room(tmp_path):
     )
     assert flat[0].snr_db == pytest.approx(7 - 20 - 10.2 - 49.4 + 98.9, abs=1)
     assert all(link.delay_ns < 1 and link.flatness_db < 1 for link in flat)
-    assert (echoing.delay_ns, echoing.delay_spread_ns) == pytest.approx((100, 40), abs=5)
+    # The band cannot resolve paths 100 ns apart, so both figures are rough.
+    assert (echoing.delay_ns, echoing.delay_spread_ns) == pytest.approx((100, 40), rel=0.2)
     assert echoing.flatness_db == pytest.approx(20 * np.log10(1.5 / 0.5), abs=0.7)
     apart = world.radios["user0"].reference.error - world.radios["array0"].reference.error
     assert found.radios[0].offset_hz == pytest.approx(2.45e9 * apart, abs=50)
@@ -115,6 +120,12 @@ def test_the_forecast_is_near_what_a_run_measures(waveform, room):
     bench = miswired(waveform=waveform, sim={"environment": room}, overlay={"mask": False})
     forecast, run = testbed.diagnose(bench).forecast, testbed.run(bench, blocks=20).measured
     assert (forecast.se_ul, forecast.se_dl) == pytest.approx((run.se_ul, run.se_dl), rel=0.12)
+
+
+def test_a_strong_signal_that_is_too_far_off_to_read_is_not_called_dead():
+    boards, rf = ["ad9361"], {"carrier_hz": 5.8e9, "sample_rate_hz": 0.53e6}
+    bench = miswired(waveform="single-carrier", array=boards, user=boards, rf=rf)
+    assert {kind for *_, kind in problems(bench, seed=1)} == {"garbled", "offset too large"}
 
 
 def test_the_command_prints_the_problem_and_exits_with_1(tmp_path):
