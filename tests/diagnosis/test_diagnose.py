@@ -94,6 +94,12 @@ def test_a_whole_bench_raises_no_alarm(room, seed):
     assert found.problems == ()
 
 
+def test_one_link_through_dense_echoes_locks_at_the_right_offset():
+    """In this hall, the strongest delay of a wrong offset is above that of the right one."""
+    bench = miswired(array=["pluto"], user=["pluto"], sim={"environment": "hall"})
+    assert testbed.diagnose(bench, seed=2102).problems == ()
+
+
 def test_the_figures_are_those_of_the_simulated_room(tmp_path):
     gains = np.zeros((2, 2, 3))
     gains[..., 0], gains[1, 1] = [[1, 0.5], [1, 1]], [0, 1, 0.5]

@@ -60,7 +60,8 @@ def find_frame(
     start = end + SILENT_SYMBOLS * shape.symbol_samples + shape.prefix / 2
     locks = [Lock(start, float(tried), tried / carrier_over_rate, noise) for tried in offsets]
     profiles = np.array([_delay_profile(samples, grid, lock) for lock in locks])
-    best = profiles.max(axis=1).argmax()
+    # A wrong offset spreads the beacon over all delays. Its peak alone can beat a room's paths.
+    best = (profiles.max(axis=1) / (np.median(profiles, axis=1) + 1e-30)).argmax()
     return _best_opening(locks[best], profiles[best], shape)
 
 
