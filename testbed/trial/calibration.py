@@ -176,12 +176,12 @@ def _rounds(
 ) -> Iterator[Round]:
     """An uplink, and then for ever each radio's downlink with another uplink after it."""
     users, numbers = links.wiring.user, count()
-    before = Sounding.of(links, f"{key}/{next(numbers)}", users, beacons)
+    before = Sounding.patiently(links, f"{key}/{next(numbers)}", users, beacons)
     while True:
         parts = []
         for radio in array:
-            down = Sounding.of(links, f"{key}/{next(numbers)}", (radio,), beacons)
-            after = Sounding.of(links, f"{key}/{next(numbers)}", users, beacons)
+            down = Sounding.patiently(links, f"{key}/{next(numbers)}", (radio,), beacons)
+            after = Sounding.patiently(links, f"{key}/{next(numbers)}", users, beacons)
             between = before.response + _share_of_time(links, before, down, after) * (
                 after.change_since(before)
             )

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import count
 
 import numpy as np
 import pytest
@@ -138,6 +139,21 @@ def test_real_drift_still_voids_a_calibration_made_in_a_moving_room(kind):
     assert [next(blocks).result.status for _ in range(2)] == ["kept"] * 2
     array.transceiver.drift(1, tx=np.exp(0.8j))
     assert [next(blocks).result.reason for _ in range(2)] == ["calibration drift", None]
+
+
+def test_a_moving_room_calibrates_although_every_tenth_capture_is_torn(monkeypatch):
+    exchange, numbers = LiveAir.exchange, count(1)
+
+    def tearing(air, burst):
+        (capture,) = exchange(air, burst)
+        if burst.key.startswith("calibration") and next(numbers) % 10 == 0:
+            capture.samples[:, 2000:-300] = capture.samples[:, 2300:].copy()
+        return [capture]
+
+    monkeypatch.setattr(LiveAir, "exchange", tearing)
+    block = next(start(room_bench(sim={"doppler_hz": 5}, small=True))[1])
+    assert block.result.status == "kept"
+    assert any("again" in shot.key for shot in block.shots)
 
 
 def test_the_coefficients_follow_the_chains_across_the_band():
