@@ -17,7 +17,7 @@ def command(bench: BenchArgument, json: JsonOption = False) -> None:
     """Connect to each board and compare it with the bench. Writes nothing to a radio."""
     from testbed.bench import load_bench
     from testbed.radio.check import check_bench
-    from testbed.trial.passband import passband_warnings
+    from testbed.trial.setup.passband import passband_warnings
 
     loaded = load_bench(bench)
     result = check_bench(loaded)

@@ -8,11 +8,11 @@ import numpy as np
 from testbed.arrays import from_db, power, to_db
 from testbed.bench import Bench
 from testbed.diagnosis.results import Diagnosis, LinkFigures
-from testbed.trial.calibration import Calibration
-from testbed.trial.echoes import too_uneven
 from testbed.trial.faults import REMEDIES, Problem, SignalError
-from testbed.trial.modems import modem_of
-from testbed.trial.ports.findings import LEAST_SNR_DB
+from testbed.trial.frames.modems import modem_of
+from testbed.trial.setup.calibration import Calibration
+from testbed.trial.setup.echoes import too_uneven
+from testbed.trial.setup.ports.findings import LEAST_SNR_DB
 
 _AMPLE_SNR_DB = 35.0
 _MOVING_DB = -15.0

@@ -11,11 +11,11 @@ from testbed.arrays import Complex, from_db, power, to_db
 from testbed.diagnosis.results import LinkFigures, RadioFigures
 from testbed.phy.alignment import aligned, as_one_row
 from testbed.phy.modem import Reception
-from testbed.trial.delays import pair_delays_s
-from testbed.trial.echoes import spacing_hz
-from testbed.trial.ports.examination import Examination
-from testbed.trial.ports.probes import Solo
-from testbed.trial.ports.strength import Port, ports_of
+from testbed.trial.setup.delays import pair_delays_s
+from testbed.trial.setup.echoes import spacing_hz
+from testbed.trial.setup.ports.examination import Examination
+from testbed.trial.setup.ports.probes import Solo
+from testbed.trial.setup.ports.strength import Port, ports_of
 from testbed.trial.wiring import Station
 
 LEAST_DRIFT_DB = -50.0

@@ -15,12 +15,12 @@ from testbed.bench import Bench
 from testbed.diagnosis.results import Forecast
 from testbed.mimo import sinr
 from testbed.mimo.weights import Weights, weigh
-from testbed.trial.calibration import Calibration
-from testbed.trial.levels import link_gains, matched_amplitude, safe_amplitudes, snr_per_gain
-from testbed.trial.modems import modem_of
+from testbed.trial.frames.modems import modem_of
+from testbed.trial.frames.uplink_slots import Slots
 from testbed.trial.overlay import Overlays
 from testbed.trial.plan import BlockPlan
-from testbed.trial.slots import Slots
+from testbed.trial.setup.calibration import Calibration
+from testbed.trial.setup.levels import link_gains, matched_amplitude, safe_amplitudes, snr_per_gain
 from testbed.trial.wiring import Wiring
 
 _ENTRIES, _MOST_DRAWS, _FEWEST_DRAWS = 500_000, 200, 4

@@ -20,19 +20,19 @@ from testbed.limits import MAX_FRAME_SAMPLES
 from testbed.log import KeptLog
 from testbed.radio.backends import NotSilencedError, open_radios
 from testbed.radio.protocol import Backend, Radio
-from testbed.trial.air import Shot
-from testbed.trial.calibration import calibrate
 from testbed.trial.faults import REMEDIES, Problem, SignalError
-from testbed.trial.levels import set_levels
-from testbed.trial.links import Links
+from testbed.trial.frames.air import Shot
+from testbed.trial.frames.links import Links
 from testbed.trial.loop import run_blocks
 from testbed.trial.overlay import Overlays
-from testbed.trial.passband import passband_warnings
 from testbed.trial.plan import check_block_fits
-from testbed.trial.ports.examination import Examination, examine
-from testbed.trial.ports.findings import find_problems
 from testbed.trial.results import Block
-from testbed.trial.rig import Rig
+from testbed.trial.setup.calibration import calibrate
+from testbed.trial.setup.levels import set_levels
+from testbed.trial.setup.passband import passband_warnings
+from testbed.trial.setup.ports.examination import Examination, examine
+from testbed.trial.setup.ports.findings import find_problems
+from testbed.trial.setup.rig import Rig
 from testbed.trial.wiring import Wiring
 
 _BLOCK_TRIES = 3

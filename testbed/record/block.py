@@ -14,11 +14,11 @@ from testbed.mimo.weights import Weights
 from testbed.record.own_functions import own_weights, stand_in, with_stored_choice
 from testbed.record.playback import recorded_links
 from testbed.trial.block import block_weights
-from testbed.trial.downlink_csi import by_feedback
-from testbed.trial.labels import find
-from testbed.trial.links import Links
+from testbed.trial.frames.downlink_csi import by_feedback
+from testbed.trial.frames.links import Links
+from testbed.trial.frames.uplink import Uplink, measure_uplink
 from testbed.trial.results import Block, Outcome
-from testbed.trial.uplink import Uplink, measure_uplink
+from testbed.trial.scoring.labels import find
 
 
 @dataclass(frozen=True)

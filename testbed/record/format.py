@@ -14,10 +14,10 @@ from testbed.mimo.metrics import Metrics
 from testbed.radio.protocol import Identity, Settings
 from testbed.record.fields import Flag, Matrix, Packed, PerUser, Scalar, Stored, Vector, Whole
 from testbed.study.rows import Row
-from testbed.trial.calibration import Calibration, Conditions
 from testbed.trial.faults import Problem
-from testbed.trial.own_work import OwnWork
 from testbed.trial.results import BlockResult, Delivery, Errors, Health, MeterInfo, Outcome
+from testbed.trial.scoring.own_functions import OwnWork
+from testbed.trial.setup.calibration import Calibration, Conditions
 
 FORMAT = "xlmimo recording"
 VERSION = 2

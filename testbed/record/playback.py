@@ -17,10 +17,10 @@ from testbed.record.own_functions import (
     stand_in,
     with_what_is_stored,
 )
-from testbed.trial.air import Burst, Shot
 from testbed.trial.block import measure_block
 from testbed.trial.faults import SignalError
-from testbed.trial.links import Links
+from testbed.trial.frames.air import Burst, Shot
+from testbed.trial.frames.links import Links
 from testbed.trial.results import Block, BlockResult, Outcome
 from testbed.trial.wiring import Wiring
 

@@ -12,12 +12,12 @@ from testbed.record.format import VERSION, Record, StoredBlock, StoredEnd, Store
 from testbed.record.header import read_header
 from testbed.record.journal import read_records
 from testbed.record.samples import Datasets
-from testbed.trial.air import Shot
-from testbed.trial.calibration import Calibration
+from testbed.trial.frames.air import Shot
 from testbed.trial.plan import BlockPlan
 from testbed.trial.results import BlockResult, Header
+from testbed.trial.scoring.tally import Tally
+from testbed.trial.setup.calibration import Calibration
 from testbed.trial.summary import Summary
-from testbed.trial.tally import Tally
 
 OnDamage = Callable[[DamageError], None]
 """Told of each damage. If it returns, the blocks affected are passed over."""

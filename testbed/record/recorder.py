@@ -22,8 +22,8 @@ from testbed.record.reader import open_recording
 from testbed.record.samples import Datasets
 from testbed.study.store import write_json
 from testbed.trial.results import Block, Header
+from testbed.trial.scoring.tally import Tally
 from testbed.trial.summary import Summary
-from testbed.trial.tally import Tally
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from testbed.record.references import references_for, without_unknown_references
 from testbed.record.repair import repair_metadata
 from testbed.record.stored_bench import with_other_weights
 from testbed.trial.results import Block, BlockResult, MeterInfo
+from testbed.trial.scoring.tally import Tally
 from testbed.trial.summary import Summary
-from testbed.trial.tally import Tally
 
 
 def replay(

@@ -25,9 +25,9 @@ from testbed.record.reader import Recording, open_recording
 from testbed.record.recorder import Recorder, Written
 from testbed.record.samples import SAMPLE_BYTES
 from testbed.study.output.files import write_text
-from testbed.trial.earlier import Earlier
 from testbed.trial.results import Block, Header
-from testbed.trial.tally import Tally
+from testbed.trial.resumed import Earlier
+from testbed.trial.scoring.tally import Tally
 
 _ELSEWHERE = "record in a new folder, and put the two side by side with 'xlmimo compare'."
 _MOST_NAMED = 4

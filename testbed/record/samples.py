@@ -14,7 +14,7 @@ from testbed.bench import Bench
 from testbed.radio.protocol import Capture
 from testbed.record.folder import DamageError
 from testbed.record.format import Datatype, StoredShot
-from testbed.trial.air import Shot
+from testbed.trial.frames.air import Shot
 
 SAMPLE_BYTES: dict[Datatype, int] = {"ci16": 4, "cf32": 8}
 _FULL_SCALE = np.float32(2**15)

@@ -8,16 +8,16 @@ from testbed.errors import InputError
 from testbed.mimo.combining import beamformers
 from testbed.mimo.processing import Processing
 from testbed.mimo.weights import Weights, weigh
-from testbed.trial.calibration import drifted
-from testbed.trial.coded import Report, deliver_downlink, deliver_uplink
-from testbed.trial.downlink import Downlink, form_beams, measure_downlink
-from testbed.trial.downlink_csi import DownlinkCsi, by_feedback, by_reciprocity
 from testbed.trial.faults import SignalError
-from testbed.trial.links import Links
+from testbed.trial.frames.coded import Report, deliver_downlink, deliver_uplink
+from testbed.trial.frames.downlink import Downlink, form_beams, measure_downlink
+from testbed.trial.frames.downlink_csi import DownlinkCsi, by_feedback, by_reciprocity
+from testbed.trial.frames.links import Links
+from testbed.trial.frames.uplink import Uplink, measure_uplink, probe_uplink, repeat_uplink
 from testbed.trial.plan import SELECTOR_STREAM, BlockPlan, block_rng
 from testbed.trial.results import Delivery, Outcome
-from testbed.trial.score import Sent, measure_sinr, score
-from testbed.trial.uplink import Uplink, measure_uplink, probe_uplink, repeat_uplink
+from testbed.trial.scoring.score import Sent, measure_sinr, score
+from testbed.trial.setup.calibration import drifted
 
 _STILL_DB = 10.0
 """Motion this far under a downlink's misfit cannot be its cause."""

@@ -12,11 +12,11 @@ from testbed.mimo.processing import Processing
 from testbed.radio.protocol import Radio
 from testbed.trial.block import measure
 from testbed.trial.faults import SignalError
-from testbed.trial.links import Links
+from testbed.trial.frames.links import Links
 from testbed.trial.overlay import Overlays
 from testbed.trial.plan import OVERLAY_STREAM, BlockPlan, block_rng
 from testbed.trial.results import Block, BlockResult
-from testbed.trial.rig import Rig
+from testbed.trial.setup.rig import Rig
 
 _log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from testbed.mimo.processing import Processing
 from testbed.study.draws import ChannelSource, Factors
 from testbed.study.reference import reference
 from testbed.study.rows import Row
-from testbed.trial.levels import link_gains
+from testbed.trial.setup.levels import link_gains
 from testbed.trial.wiring import Wiring
 
 _PEAK_STRIDE = 1009

@@ -10,9 +10,9 @@ from testbed.bench import Bench
 from testbed.errors import InputError
 from testbed.limits import MAX_BLOCK_SAMPLES
 from testbed.phy.symbols import known_symbols
-from testbed.trial.calibration import Calibration
-from testbed.trial.links import Offsets
-from testbed.trial.modems import modem_of
+from testbed.trial.frames.links import Offsets
+from testbed.trial.frames.modems import modem_of
+from testbed.trial.setup.calibration import Calibration
 from testbed.trial.wiring import Wiring
 
 OVERLAY_STREAM, SELECTOR_STREAM = 1, 2

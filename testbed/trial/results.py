@@ -12,11 +12,11 @@ from testbed.mimo.metrics import Metrics
 from testbed.phy.ofdm import Numerology
 from testbed.radio.protocol import Backend, Identity, Origin
 from testbed.study.rows import Row
-from testbed.trial.air import Shot
 from testbed.trial.faults import Reason
-from testbed.trial.modems import modem_of
-from testbed.trial.own_work import OwnWork
+from testbed.trial.frames.air import Shot
+from testbed.trial.frames.modems import modem_of
 from testbed.trial.plan import BlockPlan
+from testbed.trial.scoring.own_functions import OwnWork
 
 GAP_STEPS = ("bench_snr", "estimation", "ageing", "calibration", "distortion")
 """What is lost between one rung of `Outcome.ladder` and the next."""

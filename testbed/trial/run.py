@@ -14,16 +14,16 @@ from testbed.names import printable
 from testbed.radio.backends import open_radios
 from testbed.radio.meters import Meter, open_meter
 from testbed.radio.protocol import Backend
-from testbed.trial.earlier import Earlier
 from testbed.trial.faults import REMEDIES
 from testbed.trial.loop import run_blocks
 from testbed.trial.observer import Observer
 from testbed.trial.overlay import Overlays
-from testbed.trial.passband import passband_warnings
 from testbed.trial.plan import check_block_fits
 from testbed.trial.results import Block, Header, MeterInfo
+from testbed.trial.resumed import Earlier
+from testbed.trial.scoring.tally import Tally
+from testbed.trial.setup.passband import passband_warnings
 from testbed.trial.summary import Summary
-from testbed.trial.tally import Tally
 from testbed.trial.wiring import Wiring
 
 _log = logging.getLogger(__name__)

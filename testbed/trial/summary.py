@@ -9,8 +9,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from testbed.radio.protocol import Backend, Origin
-from testbed.trial.delivered import Delivered
-from testbed.trial.health import RadioSummary
+from testbed.trial.scoring.delivered import Delivered
+from testbed.trial.scoring.health import RadioSummary
 
 Kind = Literal["measured", "modeled", "reference"]
 KINDS: tuple[Kind, ...] = ("measured", "modeled", "reference")

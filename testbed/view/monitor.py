@@ -11,7 +11,7 @@ from rich.live import Live
 from rich.text import Text
 
 from testbed.errors import BenchError, InputError
-from testbed.trial.labels import find
+from testbed.trial.scoring.labels import find
 from testbed.view import panels
 from testbed.view.dashboard import Dashboard, describe_counts, describe_run, describe_state
 from testbed.view.feed import Feed, Subscriber

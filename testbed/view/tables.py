@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from testbed.trial.delivered import Delivered
+from testbed.trial.scoring.delivered import Delivered
 from testbed.trial.summary import KINDS, Figures, Summary, VariantSummary
 from testbed.view.variants import by_curve, leader
 

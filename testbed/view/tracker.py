@@ -13,11 +13,11 @@ from testbed.arrays import Channel, Real, power, to_db
 from testbed.limits import MAX_TELEMETRY_BYTES
 from testbed.mimo.power import energy_efficiency
 from testbed.names import printable
-from testbed.trial.delivered import Delivered
 from testbed.trial.plan import BlockPlan
 from testbed.trial.results import Block, BlockResult, Errors, Header, Health, MeterInfo, Outcome
+from testbed.trial.scoring.delivered import Delivered
+from testbed.trial.scoring.tally import Tally
 from testbed.trial.summary import KINDS, Summary, VariantSummary
-from testbed.trial.tally import Tally
 from testbed.view import snapshot as wire
 from testbed.view.cells import antenna_states, shrink
 

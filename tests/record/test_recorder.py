@@ -17,7 +17,7 @@ from testbed.radio.protocol import Capture
 from testbed.record.reader import is_recording, open_recording
 from testbed.record.recorder import Recorder
 from testbed.record.samples import Datasets
-from testbed.trial.air import Shot
+from testbed.trial.frames.air import Shot
 from tests.benches import small_bench
 
 

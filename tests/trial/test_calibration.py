@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 import testbed
 from sim.channel import complex_normal
 from testbed.errors import BenchError, InputError
-from testbed.trial.calibration import fit_reciprocity
-from testbed.trial.links import misfit_db
+from testbed.trial.frames.links import misfit_db
+from testbed.trial.setup.calibration import fit_reciprocity
 from testbed.trial.wiring import Wiring
 from tests.benches import bench_of, small_bench, start
 

@@ -7,9 +7,9 @@ import pytest
 
 import testbed
 from testbed.errors import InputError
-from testbed.trial import coded
-from testbed.trial.air import LiveAir
-from testbed.trial.delivered import wilson_interval
+from testbed.trial.frames import coded
+from testbed.trial.frames.air import LiveAir
+from testbed.trial.scoring.delivered import wilson_interval
 from tests.benches import room_bench, small_bench, start
 
 AUTO = {"mcs": "auto"}

@@ -13,8 +13,8 @@ from testbed.bench import Bench
 from testbed.errors import BenchError, InputError
 from testbed.phy.symbols import known_symbols, logarithm_bias, measure_quality
 from testbed.radio.simulated import simulated_radios
-from testbed.trial.air import LiveAir
-from testbed.trial.slots import Slots
+from testbed.trial.frames.air import LiveAir
+from testbed.trial.frames.uplink_slots import Slots
 from testbed.trial.wiring import Wiring
 from tests.benches import bench_of, room_bench, small_bench, start
 

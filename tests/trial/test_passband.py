@@ -6,7 +6,7 @@ from scipy.signal import firwin
 
 import testbed
 from testbed.errors import BenchError
-from testbed.trial.passband import passband_warnings
+from testbed.trial.setup.passband import passband_warnings
 from tests.benches import small_bench
 
 

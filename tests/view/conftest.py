@@ -8,7 +8,7 @@ import pytest
 from rich.console import Console
 
 import testbed
-from testbed.trial.tally import Tally
+from testbed.trial.scoring.tally import Tally
 from testbed.view.dashboard import Dashboard
 from testbed.view.feed import Feed
 from testbed.view.tracker import Tracker

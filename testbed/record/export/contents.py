@@ -14,7 +14,7 @@ from testbed.mimo.processing import Processing
 from testbed.phy.alignment import subcarrier_numbers
 from testbed.record.block import RecordedBlock
 from testbed.record.reader import Recording
-from testbed.trial.modems import modem_of
+from testbed.trial.frames.modems import modem_of
 from testbed.trial.results import BlockResult, Header, Outcome
 
 Arrays = dict[str, NDArray[Any]]

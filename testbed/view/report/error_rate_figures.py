@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from testbed.study import style
-from testbed.trial.delivered import ErrorRates
+from testbed.trial.scoring.delivered import ErrorRates
 from testbed.trial.summary import VariantSummary
 from testbed.view.report.looks import panel, series_looks
 from testbed.view.tables import WAYS

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from testbed.trial.delivered import Delivered
 from testbed.trial.results import BlockResult, Outcome
+from testbed.trial.scoring.delivered import Delivered
 from testbed.trial.summary import KINDS, Summary
 from testbed.view.report.page import utc
 from testbed.view.tables import WAYS

@@ -6,8 +6,8 @@ from itertools import islice
 from matplotlib.figure import Figure
 
 from testbed.record.reader import Entry, Recording
-from testbed.trial.delivered import BIN_DB
-from testbed.trial.labels import find
+from testbed.trial.scoring.delivered import BIN_DB
+from testbed.trial.scoring.labels import find
 from testbed.trial.summary import Summary
 from testbed.view import captions, tables
 from testbed.view.cells import antenna_states

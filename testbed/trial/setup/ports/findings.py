@@ -8,9 +8,9 @@ import numpy as np
 
 from testbed.arrays import to_db
 from testbed.trial.faults import REMEDIES, Problem
-from testbed.trial.ports.examination import Examination
-from testbed.trial.ports.strength import Faint, Port, faint_ports, ports_of
-from testbed.trial.ports.swaps import Swaps
+from testbed.trial.setup.ports.examination import Examination
+from testbed.trial.setup.ports.strength import Faint, Port, faint_ports, ports_of
+from testbed.trial.setup.ports.swaps import Swaps
 from testbed.trial.wiring import Station
 
 LEAST_SNR_DB = 10.0

@@ -18,13 +18,13 @@ from testbed.mimo.weights import Weights
 from testbed.phy.alignment import excess
 from testbed.phy.symbols import logarithm_bias, measure_quality
 from testbed.scenario import Scenario
-from testbed.trial.downlink import Beams, Downlink, calibrated_precoder
-from testbed.trial.downlink_csi import DownlinkCsi
-from testbed.trial.links import Links
-from testbed.trial.own_work import own_work
+from testbed.trial.frames.downlink import Beams, Downlink, calibrated_precoder
+from testbed.trial.frames.downlink_csi import DownlinkCsi
+from testbed.trial.frames.links import Links
+from testbed.trial.frames.uplink import Uplink
 from testbed.trial.plan import BlockPlan
 from testbed.trial.results import Errors, Outcome
-from testbed.trial.uplink import Uplink
+from testbed.trial.scoring.own_functions import own_work
 
 _CONSTELLATION_SYMBOLS = 32
 

@@ -16,12 +16,12 @@ from testbed.coding.adaptation import choose_mcs
 from testbed.coding.transport import TransportFormat, transport_format
 from testbed.mimo.pilots import ls_estimate, pilot_book
 from testbed.mimo.weights import Weights
-from testbed.trial.downlink import Beams, measure_downlink
-from testbed.trial.downlink_csi import DownlinkCsi
-from testbed.trial.links import Links
+from testbed.trial.frames.downlink import Beams, measure_downlink
+from testbed.trial.frames.downlink_csi import DownlinkCsi
+from testbed.trial.frames.links import Links
+from testbed.trial.frames.uplink import Uplink, repeat_uplink
 from testbed.trial.plan import BlockPlan
 from testbed.trial.results import Delivery
-from testbed.trial.uplink import Uplink, repeat_uplink
 
 _UPLINK_MARGIN_DB, _DOWNLINK_MARGIN_DB = 1.0, 2.0
 """For the error of the report. Only the downlink's was made without that of the pilots."""

@@ -9,11 +9,11 @@ import numpy as np
 from testbed.arrays import from_db
 from testbed.radio.protocol import Radio
 from testbed.trial.faults import OF_A_CHANNEL, Problem, SignalError
-from testbed.trial.links import Links
-from testbed.trial.ports.examination import examine
-from testbed.trial.ports.findings import find_problems
-from testbed.trial.ports.noise import OVER_OTHERS_DB
-from testbed.trial.ports.strength import faint_ports
+from testbed.trial.frames.links import Links
+from testbed.trial.setup.ports.examination import examine
+from testbed.trial.setup.ports.findings import find_problems
+from testbed.trial.setup.ports.noise import OVER_OTHERS_DB
+from testbed.trial.setup.ports.strength import faint_ports
 
 _SECOND_LOOK_BEACONS = 32
 _log = logging.getLogger(__name__)

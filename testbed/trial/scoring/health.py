@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from itertools import groupby
 
-from testbed.trial.calibration import Calibration
 from testbed.trial.faults import OF_A_CHANNEL, REMEDIES, describe, sentence
 from testbed.trial.results import BlockResult, Health
+from testbed.trial.setup.calibration import Calibration
 
 
 @dataclass(frozen=True)

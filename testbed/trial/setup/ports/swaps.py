@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.trial.ports.probes import Solo
-from testbed.trial.ports.strength import Port
+from testbed.trial.setup.ports.probes import Solo
+from testbed.trial.setup.ports.strength import Port
 
 Solos = Mapping[tuple[Port, Port], Solo]
 """By transmit port and receive port."""

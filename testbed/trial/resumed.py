@@ -7,7 +7,7 @@ from testbed.errors import InputError
 from testbed.radio.protocol import Identity
 from testbed.study.rows import Row
 from testbed.trial.results import Header
-from testbed.trial.tally import Tally
+from testbed.trial.scoring.tally import Tally
 
 _ELSEWHERE = "or record in a new folder and use 'xlmimo compare'."
 

@@ -12,7 +12,7 @@ from testbed.bench import Bench
 from testbed.mimo.power import power_terms_w, total_w
 from testbed.scenario import Scenario
 from testbed.study.statistics import Moments
-from testbed.trial.modems import modem_of
+from testbed.trial.frames.modems import modem_of
 from testbed.trial.results import Delivery, Header, Outcome
 
 BIN_DB = 2

@@ -18,11 +18,11 @@ from testbed.mimo.pilots import ls_estimate, pilot_book
 from testbed.mimo.weights import Weights
 from testbed.phy.modem import Reception
 from testbed.scenario import Scenario
-from testbed.trial.levels import matched_amplitude, safe_amplitudes, snr_per_gain
-from testbed.trial.links import Links, link_name, turn_to
+from testbed.trial.frames.links import Links, link_name, turn_to
+from testbed.trial.frames.sounding import Sounding
+from testbed.trial.frames.uplink_slots import Ranges, Slots
 from testbed.trial.plan import BlockPlan, sounding_symbols
-from testbed.trial.slots import Ranges, Slots
-from testbed.trial.sounding import Sounding
+from testbed.trial.setup.levels import matched_amplitude, safe_amplitudes, snr_per_gain
 from testbed.trial.wiring import Station, Turn
 
 

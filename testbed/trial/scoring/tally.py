@@ -15,12 +15,12 @@ from testbed.mimo.sinr import over_band
 from testbed.study.rows import Row
 from testbed.study.scheduling.totals import BATCHES
 from testbed.study.statistics import Moments
-from testbed.trial.calibration import Calibration
-from testbed.trial.delivered import DeliveryTally, delivery_notes
-from testbed.trial.health import HealthTally
-from testbed.trial.notes import room_notes, run_notes
-from testbed.trial.ranking import Entrant, best_sizes, edge_notes, with_gains
 from testbed.trial.results import GAP_STEPS, BlockResult, Errors, Header, Outcome
+from testbed.trial.scoring.delivered import DeliveryTally, delivery_notes
+from testbed.trial.scoring.health import HealthTally
+from testbed.trial.scoring.notes import room_notes, run_notes
+from testbed.trial.scoring.ranking import Entrant, best_sizes, edge_notes, with_gains
+from testbed.trial.setup.calibration import Calibration
 from testbed.trial.summary import Figures, Kind, Savings, Summary, UserFigures, VariantSummary
 from testbed.trial.wiring import Wiring
 

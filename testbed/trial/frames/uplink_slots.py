@@ -8,8 +8,8 @@ import numba
 import numpy as np
 
 from testbed.arrays import Channel, Complex, Index, Mask, Real
-from testbed.trial.levels import link_gains
 from testbed.trial.overlay import plan_slots
+from testbed.trial.setup.levels import link_gains
 from testbed.trial.wiring import Wiring
 
 

@@ -16,11 +16,11 @@ import numpy as np
 from testbed.arrays import Complex, Real, from_db, power, to_db
 from testbed.phy.alignment import aligned, misfit_db
 from testbed.radio.protocol import Radio, Settings
-from testbed.trial.echoes import measure_echoes
 from testbed.trial.faults import Problem, SignalError
-from testbed.trial.links import PROBE_BEACONS, Links
-from testbed.trial.reciprocity import Chains, fit_reciprocity, level_only
-from testbed.trial.sounding import Sounding
+from testbed.trial.frames.links import PROBE_BEACONS, Links
+from testbed.trial.frames.sounding import Sounding
+from testbed.trial.setup.echoes import measure_echoes
+from testbed.trial.setup.reciprocity import Chains, fit_reciprocity, level_only
 from testbed.trial.wiring import Station
 
 _BEACONS = 64

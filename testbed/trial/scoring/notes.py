@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from testbed.bench import Bench
 from testbed.bench.method import Overlay
-from testbed.trial.echoes import echo_note
 from testbed.trial.results import Header
+from testbed.trial.setup.echoes import echo_note
 from testbed.trial.summary import VariantSummary
 from testbed.trial.wiring import Wiring
 

@@ -19,7 +19,7 @@ from testbed.phy.modem import Modem, Reception
 from testbed.radio.protocol import Radio, Settings
 from testbed.scenario import Scenario
 from testbed.trial.faults import SignalError
-from testbed.trial.links import Links, change_db
+from testbed.trial.frames.links import Links, change_db
 from testbed.trial.wiring import Station
 
 NOISE_FLOOR_DBFS = -68.0

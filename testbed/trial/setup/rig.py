@@ -13,15 +13,15 @@ from testbed.errors import RadioError, RadioLostError
 from testbed.limits import MAX_FRAME_SAMPLES
 from testbed.phy.frame import longest_frame
 from testbed.radio.protocol import Radio
-from testbed.trial.air import LiveAir, Shot
-from testbed.trial.calibration import Calibration, calibrate
-from testbed.trial.echoes import as_ofdm, ripple, too_uneven
 from testbed.trial.faults import SignalError
-from testbed.trial.levels import set_levels
-from testbed.trial.links import Level, Links, Offsets
+from testbed.trial.frames.air import LiveAir, Shot
+from testbed.trial.frames.links import Level, Links, Offsets
 from testbed.trial.plan import check_block_fits
-from testbed.trial.ports.watch import Watch, worst
 from testbed.trial.results import Health
+from testbed.trial.setup.calibration import Calibration, calibrate
+from testbed.trial.setup.echoes import as_ofdm, ripple, too_uneven
+from testbed.trial.setup.levels import set_levels
+from testbed.trial.setup.ports.watch import Watch, worst
 from testbed.trial.wiring import Wiring
 
 _SURVEY_TRIES = 4

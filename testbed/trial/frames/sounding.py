@@ -10,7 +10,7 @@ from testbed.arrays import Complex, Real, power, to_db
 from testbed.phy.alignment import excess
 from testbed.phy.modem import Reception
 from testbed.trial.faults import SignalError
-from testbed.trial.links import PROBE_BEACONS, Links, turn_to
+from testbed.trial.frames.links import PROBE_BEACONS, Links, turn_to
 from testbed.trial.wiring import Station
 
 _log = logging.getLogger(__name__)

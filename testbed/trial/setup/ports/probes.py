@@ -9,9 +9,9 @@ from testbed.arrays import Complex, Mask, power
 from testbed.phy.modem import Frame, Reception
 from testbed.phy.ofdm.grid import FULL_SCALE
 from testbed.radio.protocol import Capture
-from testbed.trial.air import Burst
-from testbed.trial.links import Links
-from testbed.trial.ports.strength import Port, ports_of
+from testbed.trial.frames.air import Burst
+from testbed.trial.frames.links import Links
+from testbed.trial.setup.ports.strength import Port, ports_of
 from testbed.trial.wiring import Station
 
 SOLO_BEACONS, _JOINT_BEACONS = 128, 32

@@ -10,13 +10,13 @@ import numpy as np
 from testbed.arrays import Real, from_db, power
 from testbed.phy.modem import Reception
 from testbed.radio.protocol import Radio
-from testbed.trial.echoes import as_ofdm
-from testbed.trial.links import Beacons, Links
-from testbed.trial.ports.gains import Gains, Quiet, find_gains, listen
-from testbed.trial.ports.noise import Noise, measure_noise
-from testbed.trial.ports.probes import Solo, hear_solos, hear_together, send_probe
-from testbed.trial.ports.strength import Port, ports_of
-from testbed.trial.ports.swaps import Swaps, find_swaps
+from testbed.trial.frames.links import Beacons, Links
+from testbed.trial.setup.echoes import as_ofdm
+from testbed.trial.setup.ports.gains import Gains, Quiet, find_gains, listen
+from testbed.trial.setup.ports.noise import Noise, measure_noise
+from testbed.trial.setup.ports.probes import Solo, hear_solos, hear_together, send_probe
+from testbed.trial.setup.ports.strength import Port, ports_of
+from testbed.trial.setup.ports.swaps import Swaps, find_swaps
 from testbed.trial.wiring import Station
 
 _REPEATS = 4

@@ -6,8 +6,8 @@ import numpy as np
 
 from testbed.arrays import Complex, Mask, Real
 from testbed.phy.alignment import aligning_phasors
-from testbed.trial.links import Links
-from testbed.trial.sounding import Sounding
+from testbed.trial.frames.links import Links
+from testbed.trial.frames.sounding import Sounding
 from testbed.trial.wiring import Station
 
 

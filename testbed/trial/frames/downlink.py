@@ -12,11 +12,11 @@ from testbed.arrays import Channel, Complex, Mask, Real
 from testbed.mimo.combining import precoder
 from testbed.mimo.weights import Weights
 from testbed.phy.alignment import misfit_db
-from testbed.trial.downlink_csi import DownlinkCsi
-from testbed.trial.levels import matched_amplitude, safe_amplitudes, snr_per_gain
-from testbed.trial.links import Links
+from testbed.trial.frames.downlink_csi import DownlinkCsi
+from testbed.trial.frames.downlink_slots import hear_user_slots
+from testbed.trial.frames.links import Links
 from testbed.trial.plan import BlockPlan
-from testbed.trial.user_slots import hear_user_slots
+from testbed.trial.setup.levels import matched_amplitude, safe_amplitudes, snr_per_gain
 from testbed.trial.wiring import Station
 
 

@@ -8,8 +8,8 @@ import scipy.fft
 
 from testbed.arrays import Complex, power, to_db
 from testbed.bench import Bench
-from testbed.trial.ports.gains import Quiet, full_scale_dbm
-from testbed.trial.ports.strength import Port, ports_of
+from testbed.trial.setup.ports.gains import Quiet, full_scale_dbm
+from testbed.trial.setup.ports.strength import Port, ports_of
 from testbed.trial.wiring import Station
 
 OVER_OTHERS_DB = 8.0

@@ -11,9 +11,9 @@ from testbed.bench import Bench
 from testbed.phy.alignment import aligning_phasors, as_one_row, misfit_db
 from testbed.phy.modem import MAX_OFFSET, Modem, Reception
 from testbed.radio.protocol import Capture
-from testbed.trial.air import Air, Burst
 from testbed.trial.faults import REMEDIES, Problem, SignalError
-from testbed.trial.modems import modem_of
+from testbed.trial.frames.air import Air, Burst
+from testbed.trial.frames.modems import modem_of
 from testbed.trial.wiring import Station, Wiring
 
 __all__ = ["Beacons", "Level", "Links", "Offsets", "aligning_phasors", "link_name", "misfit_db"]

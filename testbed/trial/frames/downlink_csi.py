@@ -7,11 +7,11 @@ import numpy as np
 
 from testbed.arrays import Channel, Complex, power
 from testbed.mimo.pilots import ls_estimate, pilot_book
-from testbed.trial.levels import safe_amplitudes
-from testbed.trial.links import Links
+from testbed.trial.frames.downlink_slots import hear_user_slots
+from testbed.trial.frames.links import Links
+from testbed.trial.frames.uplink import Uplink
 from testbed.trial.plan import BlockPlan
-from testbed.trial.uplink import Uplink
-from testbed.trial.user_slots import hear_user_slots
+from testbed.trial.setup.levels import safe_amplitudes
 
 
 @dataclass(frozen=True)

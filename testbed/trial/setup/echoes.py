@@ -9,10 +9,10 @@ from testbed.bench.method import Waveform
 from testbed.phy.alignment import fit_ramp
 from testbed.phy.modem import Reception
 from testbed.phy.pulse import CENTRE, SAMPLES_PER_SYMBOL
-from testbed.trial.delays import Late, late_channels
 from testbed.trial.faults import REMEDIES, Problem, SignalError
-from testbed.trial.links import Links
-from testbed.trial.sounding import Sounding
+from testbed.trial.frames.links import Links
+from testbed.trial.frames.sounding import Sounding
+from testbed.trial.setup.delays import Late, late_channels
 
 NOTABLE_DB = -35.0
 """Less than this hides in the radios' own distortion."""

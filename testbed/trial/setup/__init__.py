@@ -1,0 +1,1 @@
+"""Keeping the radios ready: connected, tuned, checked, levelled and calibrated."""
