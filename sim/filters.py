@@ -75,7 +75,7 @@ class Filters:
     def response(self, frequency_hz: Reals, rate_hz: float) -> Gains:
         gains = np.ones(len(frequency_hz), complex)
         if self.corners_hz:
-            s, pole = (1j * frequency_hz / corner_hz for corner_hz in self.corners_hz)
+            s, pole = (frequency_hz * (1j / corner_hz) for corner_hz in self.corners_hz)
             gains /= (1 + s) * (1 + s + s * s) * (1 + pole)
         if self.fir:
             gains *= self.fir.response(frequency_hz / rate_hz)
@@ -85,7 +85,13 @@ class Filters:
 @lru_cache(maxsize=8)
 def on_fft_bins(filters: Filters, rate_hz: float, count: int) -> Samples:
     """The response at the bins of an FFT of that length. Callers share the array."""
-    return filters.response(fft.fftfreq(count) * rate_hz, rate_hz).astype(np.complex64)
+    gains = np.empty(count, np.complex64)
+    # Real filters answer opposite frequencies with conjugate gains, which halves the work.
+    below = filters.response(np.asarray(-rate_hz * fft.rfftfreq(count), float), rate_hz)
+    upper = (count + 1) // 2
+    np.conjugate(below[:upper], out=gains[:upper])
+    gains[upper:] = below[:0:-1]
+    return gains
 
 
 @lru_cache(maxsize=32)

@@ -90,11 +90,13 @@ class Link:
         position = (self._times[0] - start_s - tx.delay_s) * cycles_per_s % 1 * 2 * width
         step = cycles_per_s / rx.true_rate_hz * 2 * width
         carrier, ramp = self._carrier(self._offset_hz), self._ramp(self._offset_hz)
-        taps, table = kernels.interpolator(), np.empty((2 * width + TAPS, 4), np.float32)
+        taps = kernels.interpolator()
         for term, signal in enumerate(self._arriving(cycle, bins, width)):
+            table = np.empty((2 * width + TAPS, 4), np.float32)
             kernels.interleave(table.view(np.complex64), signal)
             weights = np.cos(term * self._angles).astype(np.float32)
             kernels.add_cycle(out, table, taps, position, step, weights, carrier, ramp, jitter_rad)
+            del table  # The next term's FFT works in the same memory.
 
     def add_tone(self, out: Samples, tone: Tone, least_amplitude: float) -> None:
         tx = self._tx
@@ -114,10 +116,11 @@ class Link:
         bin_hz = self._tx.true_rate_hz / cycle.length
         hop = max(1, int(self._knot_spacing_hz() / bin_hz))
         knots = (len(bins) - 1) // hop + 2
+        spectrum = cycle.spectrum  # First, since working it out takes as much memory as ``both``.
         both = np.empty((2, len(self._rx.gain), width), np.complex64)
         for gains in self._responses(bins[0] * bin_hz, hop * bin_hz, knots):
             both[0] = 0
-            kernels.filter_bins(both[0], cycle.spectrum, gains, bins[0], len(bins), hop)
+            kernels.filter_bins(both[0], spectrum, gains, bins[0], len(bins), hop)
             yield oversampling.to_samples(both)
 
     def _knot_spacing_hz(self) -> float:

@@ -30,16 +30,13 @@ def to_spectra(samples: Samples) -> Samples:
     return np.asarray(odd)
 
 
-def resized(spectra: Samples, count: int) -> Samples:
-    """With zeros added, or bins dropped, at the band's edges."""
-    if count == spectra.shape[-1]:
-        return spectra
-    kept = min(count, spectra.shape[-1])
+def copy_bins(source: Samples, target: Samples) -> None:
+    """Fill ``target``, with zeros added, or bins dropped, at the band's edges."""
+    count, kept = target.shape[-1], min(source.shape[-1], target.shape[-1])
     upper, lower = (kept + 1) // 2, kept // 2
-    result = np.zeros((len(spectra), count), np.complex64)
-    result[:, :upper] = spectra[:, :upper]
-    result[:, count - lower :] = spectra[:, spectra.shape[-1] - lower :]
-    return result
+    target[:, :upper] = source[:, :upper]
+    target[:, upper : count - lower] = 0
+    target[:, count - lower :] = source[:, source.shape[-1] - lower :]
 
 
 @lru_cache(maxsize=8)

@@ -70,6 +70,15 @@ class Cycle:
         return range(first, last + 1)
 
     def _shaped(self) -> Samples:
+        shaping = self._shaping
+        spectrum = fft.fft(self._modulated(), norm="forward", overwrite_x=True)
+        if not shaping.filters.flat:
+            spectrum *= on_fft_bins(shaping.filters, shaping.rate_hz, self.length)
+        if shaping.compression:
+            _compress(spectrum, shaping.compression)
+        return spectrum
+
+    def _modulated(self) -> Samples:
         sent, shaping = self._samples.copy(), self._shaping
         for row, swapped, image in zip(sent, shaping.iq_swapped, shaping.image, strict=True):
             if swapped:
@@ -79,19 +88,17 @@ class Cycle:
             noise = kernels.white_noise(2 * sent.size, self._streams.generator()).view(np.complex64)
             noise *= sent.reshape(-1)
             kernels.add_scaled(sent.reshape(-1), noise, shaping.modulation_noise / np.sqrt(2))
-        spectrum = fft.fft(sent, norm="forward", overwrite_x=True)
-        if not shaping.filters.flat:
-            spectrum *= on_fft_bins(shaping.filters, shaping.rate_hz, self.length)
-        return _compressed(spectrum, shaping.compression) if shaping.compression else spectrum
+        return sent
 
 
-def _compressed(spectrum: Samples, compression: float) -> Samples:
-    """The amplifier acts at twice the rate, so that what it spreads out of the band is lost."""
-    count = spectrum.shape[1]
-    padded = oversampling.resized(spectrum, fft.next_fast_len(count, real=True))
-    signal = oversampling.to_samples(np.stack((padded, padded)))
+def _compress(spectrum: Samples, compression: float) -> None:
+    """In place. The amplifier acts at twice the rate, so what it spreads out of band is lost."""
+    rows, count = spectrum.shape
+    both = np.empty((2, rows, fft.next_fast_len(count, real=True)), np.complex64)
+    oversampling.copy_bins(spectrum, both[0])
+    signal = oversampling.to_samples(both)
     kernels.compress(signal.reshape(-1), compression)
-    return oversampling.resized(oversampling.to_spectra(signal), count)
+    oversampling.copy_bins(oversampling.to_spectra(signal), spectrum)
 
 
 def swap_iq(samples: Samples) -> None:

@@ -113,7 +113,8 @@ class RxCore(_Dma):
         quantize(samples, bits)
         clip(samples, bits)
         samples *= 2 ** (bits - 1)
-        codes = np.ascontiguousarray(samples.T).view(np.float32).astype("<i2")
+        pairs = samples.view(np.float32).astype("<i2").view(np.int32)  # I and Q move as one word
+        codes = np.ascontiguousarray(pairs.T).view("<i2")
         if len(self._lanes) < codes.shape[1]:
             codes = codes[:, self._lanes]
         return codes.tobytes()[:size]
@@ -205,10 +206,13 @@ class TxCore(_Dma):
             raise refusal(errno.EBUSY)
         # The DAC takes the top bits of each word.
         kept = np.int16(-1 << 16 - self._radio.model.part.bits)
-        lanes = np.zeros((count, 2 * self._radio.model.channels), np.float32)
-        lanes[:, self._lanes] = np.frombuffer(data, "<i2").reshape(count, -1) & kept
-        lanes /= _TX_FULL_SCALE
-        self._play(np.repeat(lanes.view(np.complex64).T, self._factor, axis=1))
+        words = np.frombuffer(data, "<i2").reshape(count, -1)
+        parts = np.zeros((self._radio.model.channels, count, 2), np.float32)
+        for lane, column in zip(self._lanes, words.T, strict=True):
+            parts[lane // 2, :, lane % 2] = column & kept
+        parts /= _TX_FULL_SCALE
+        samples = parts.view(np.complex64)[..., 0]
+        self._play(samples if self._factor == 1 else samples.repeat(self._factor, axis=1))
         self._pushed = True
 
     def _play(self, samples: Samples) -> None:

@@ -17,6 +17,7 @@ from testbed.cli import (
     export,
     firmware,
     init,
+    memory,
     monitor,
     paper,
     replay,
@@ -63,6 +64,8 @@ def main() -> None:
     """Exit with 0 when done, 1 if the bench or a check failed, and 2 for bad input."""
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # for terminals that have no ± or →
+    memory.reuse_freed_memory()
+    memory.collect_less_often()
     try:
         app(prog_name="xlmimo")
     except Exception as raised:

@@ -10,7 +10,7 @@ from testbed.cli.trials import BlocksOption, OutOption, run_and_print
 
 
 def command(
-    blocks: BlocksOption = 16,
+    blocks: BlocksOption = 12,
     seed: SeedOption = 0,
     paths: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A room's echoes, in place of the office's.")

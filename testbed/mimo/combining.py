@@ -71,16 +71,16 @@ def precoder(v: Channel) -> Channel:
     """``w_k = v_k* / ‖v_k‖``. A user with no combiner gets no beam."""
     blocks = as_blocks(v)
     w = np.empty_like(blocks)
-    _conjugate_to_unit_norm(blocks, w)
+    _conjugate_to_unit_norm(blocks, np.zeros((len(blocks), v.shape[-1])), w)
     return w.reshape(v.shape)
 
 
 @compiled
-def _conjugate_to_unit_norm(v: Channel, w: Channel) -> None:
-    """`precoder`, into ``w``."""
+def _conjugate_to_unit_norm(v: Channel, scales: Real, w: Channel) -> None:
+    """`precoder`, into ``w``. ``scales`` is work space: zeros, ``[blocks, K]``."""
     blocks, antennas, users = v.shape
     for t in range(blocks):
-        scale = np.zeros(users)
+        scale = scales[t]
         for m in range(antennas):
             for k in range(users):
                 scale[k] += abs2(v[t, m, k])

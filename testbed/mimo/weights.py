@@ -12,12 +12,12 @@ from testbed.arrays import Channel, Index, Mask, Real
 from testbed.mimo import flops, inputs
 from testbed.mimo.antenna_counts import mean_size, powered_antennas
 from testbed.mimo.combining import beamformers, ridge
-from testbed.mimo.compiled import as_bands, compiled, inner
+from testbed.mimo.compiled import as_bands
 from testbed.mimo.compiled.zero_forcing import null_all
 from testbed.mimo.power_control import Powers, max_min
 from testbed.mimo.processing import OwnScheme, OwnSelector, Processing
 from testbed.mimo.selection.band import Choice, Chooser
-from testbed.mimo.selection.ranking import mark_best, theta
+from testbed.mimo.selection.ranking import mark_hrnp
 from testbed.scenario import Scenario
 
 
@@ -146,7 +146,7 @@ def weigh(
     nulls = p.scheme in ("zf", "rzf")
     if p.selector == "hrnp" and nulls and not p.adapts and p.select_per == "band":
         n, alpha = p.least_n(s.users), ridge(p.assumed_scheme, s)
-        v, w, selected, sure = _hrnp_in_one_call(h, n, p.group_size, alpha)
+        v, w, selected, sure = _null_on_hrnp(h, n, p.group_size, alpha)
         if sure:
             shape, width = h_est.shape, h.shape[1]
             spent = np.empty(shape[: -2 - wideband])
@@ -206,29 +206,17 @@ def _controlled(made: Weights, h_est: Channel, s: Scenario) -> Weights:
     )
 
 
-@compiled
-def _hrnp_in_one_call(
+def _null_on_hrnp(
     h: Channel, n: int, group: int, alpha: float
 ) -> tuple[Channel, Channel, Mask, bool]:
-    """The steps of `_weigh` for the default method. On one small block, returning to Python
-    between them takes longer than the arithmetic. False asks for `_weigh` after all."""
-    bands, subbands, antennas, users = h.shape
-    scores, mask = theta(h, group), np.empty((bands, antennas, users), np.bool_)
-    selected = np.empty(h.shape, np.bool_)
-    for t in range(bands):
-        mark_best(scores[t], n, group, mask[t])
-        for f in range(subbands):
-            _copy(mask[t].ravel(), selected[t, f].ravel())
-    v, w = np.zeros(h.shape, np.complex128), np.zeros(h.shape, np.complex128)
-    unsure = null_all(h, mask, alpha, v, w, np.empty((bands, subbands, users), np.bool_))
-    return v, w, selected, not unsure
-
-
-@inner
-def _copy(source: Mask, target: Mask) -> None:
-    """Far faster, to compile and to run, than assigning to a slice."""
-    for i in range(len(source)):
-        target[i] = source[i]
+    """The steps of `_weigh` for the default method, without the bookkeeping that takes longer
+    than one small block's arithmetic. False asks for `_weigh` after all."""
+    bands, subbands, antennas, users = shape = h.shape
+    mask = np.empty((bands, antennas, users), bool)
+    mark_hrnp(h, n, group, mask)
+    v, w = np.zeros(shape, complex), np.zeros(shape, complex)
+    unsure = null_all(h, mask, alpha, v, w, np.empty((bands, subbands, users), bool))
+    return v, w, mask if subbands == 1 else mask.repeat(subbands, axis=0), not unsure
 
 
 def _processing(

@@ -89,6 +89,7 @@ def run_trial(
                 last_fault = block.result if block.result.reason else last_fault
                 for observer in observers:
                     observer.block(block)
+                del block  # or its captures would be held all through the next
     except BaseException as error:
         if tally is None:
             raise

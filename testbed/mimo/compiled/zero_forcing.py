@@ -51,7 +51,12 @@ def null_all(h: Channel, mask: Mask, alpha: float, v: Channel, w: Channel, unsur
                 solve(lower, x)
                 _mix(parts, x, n, users)
                 trusted = independence > _WELL_APART
-                if not (trusted or (independence and _refine(parts, n, lower, alpha, k, x))):
+                if independence and not trusted:
+                    _residual(parts, n, alpha, k, x)
+                    solve(lower, x)
+                    _mix(parts, x, n, users + 1)
+                    trusted = _correct(parts, n, users)
+                if not trusted:
                     unsure[t, f, k] = any_unsure = True
                     continue
                 norm = _dot(parts, users, users, n).real
@@ -79,19 +84,24 @@ def _list_antennas(mask: Mask, rows: Index, sizes: Index, new_set: Mask) -> None
 
 
 @inner
-def _refine(parts: Real, n: int, lower: Complex, alpha: float, k: int, x: Complex) -> bool:
-    """The Gram matrix squares the condition number. So the residual is taken against ``Ĥ_k``
-    itself and solved for again, which wins the lost digits back, or returns False."""
+def _residual(parts: Real, n: int, alpha: float, k: int, x: Complex) -> None:
+    """Replace ``x`` by what its combiner misses. The Gram matrix squares the condition number, so
+    this is taken against ``Ĥ_k`` itself. Solving for it wins the lost digits back."""
     users = len(x)
     for i in range(users):
         x[i] = (i == k) - _dot(parts, i, users, n) - alpha * x[i]
-    solve(lower, x)
-    _mix(parts, x, n, users + 1)
-    for r in range(n):
-        parts[0, users, r] += parts[0, users + 1, r]
-        parts[1, users, r] += parts[1, users + 1, r]
-    change = _dot(parts, users + 1, users + 1, n).real
-    return change < _TRUSTED_CORRECTION**2 * _dot(parts, users, users, n).real
+
+
+@inner
+def _correct(parts: Real, n: int, row: int) -> bool:
+    """Add the next row to this one, and return whether that changed it little enough to trust."""
+    change = norm = 0.0
+    for part in range(2):
+        for r in range(n):
+            step = parts[part, row + 1, r]
+            parts[part, row, r] = entry = parts[part, row, r] + step
+            change, norm = change + step * step, norm + entry * entry
+    return change < _TRUSTED_CORRECTION**2 * norm
 
 
 @inner

@@ -101,56 +101,92 @@ def _of_first_in_group(values: Real, group: int) -> Real:
     return values.take(np.arange(values.shape[-1]) // group * group, axis=-1)[..., None]
 
 
-@compiled
 def band_powers(h: Channel) -> Real:
     """``|h|²`` averaged over the subbands: ``[blocks, F, M, K]`` to ``[blocks, M, K]``."""
-    blocks, subbands, antennas, users = h.shape
-    entries = h.reshape(blocks, subbands, antennas * users)
-    powers, share = np.zeros((blocks, antennas * users)), 1 / subbands
-    for t in range(blocks):
-        for f in range(subbands):
-            for i in range(antennas * users):
-                powers[t, i] += share * abs2(entries[t, f, i])
-    return powers.reshape(blocks, antennas, users)
+    powers = np.empty((len(h), *h.shape[2:]))
+    _fill_powers(h, powers)
+    return powers
+
+
+def theta(h: Channel, group: int) -> Real:
+    """`hrnp_scores` of each band, ``[blocks, M, K]``."""
+    scores = np.empty((len(h), *h.shape[2:]))
+    _fill_theta(h, group, scores)
+    return scores
 
 
 @compiled
-def theta(h: Channel, group: int) -> Real:
-    """`hrnp_scores` of each band, ``[blocks, M, K]``."""
-    scores = band_powers(h)
-    blocks, antennas, users = scores.shape
+def mark_hrnp(h: Channel, n: int, group: int, mask: Mask) -> None:
+    """Each user's best ``n`` by `theta`, into ``[blocks, M, K]``.
+
+    It is one call, since on a small block a return to Python takes as long as the arithmetic.
+    """
+    scores = np.empty(mask.shape[1:])
+    for t in range(len(h)):
+        _mean_powers(h[t], scores)
+        _powers_to_theta(scores, group)
+        _mark_best(scores, n, group, mask[t])
+
+
+@compiled
+def _fill_powers(h: Channel, powers: Real) -> None:
+    for t in range(len(h)):
+        _mean_powers(h[t], powers[t])
+
+
+@compiled
+def _fill_theta(h: Channel, group: int, scores: Real) -> None:
+    for t in range(len(h)):
+        _mean_powers(h[t], scores[t])
+        _powers_to_theta(scores[t], group)
+
+
+@inner
+def _mean_powers(band: Channel, powers: Real) -> None:
+    """From ``[F, M, K]`` into ``[M, K]``."""
+    total, share = powers.flat, 1 / len(band)
+    for i in range(powers.size):
+        total[i] = 0.0
+    for f in range(len(band)):
+        entries = band[f].flat
+        for i in range(powers.size):
+            total[i] += share * abs2(entries[i])
+
+
+@inner
+def _powers_to_theta(scores: Real, group: int) -> None:
+    """In place, on one block's ``[M, K]``."""
+    antennas, users = scores.shape
     own = np.empty(users)
-    for t in range(blocks):
-        for first in range(0, antennas, group):
-            last = min(first + group, antennas)
-            # The others are summed from both ends: the total less a user's own power would
-            # cancel just where θ is largest.
-            before, after = NO_POWER if users > 1 else 1.0, 0.0
+    for first in range(0, antennas, group):
+        last = min(first + group, antennas)
+        # The others are summed from both ends: the total less a user's own power would
+        # cancel just where θ is largest.
+        before, after = NO_POWER if users > 1 else 1.0, 0.0
+        for k in range(users):
+            own[k] = scores[first, k]
+        for m in range(first + 1, last):
             for k in range(users):
-                own[k] = scores[t, first, k]
-            for m in range(first + 1, last):
-                for k in range(users):
-                    own[k] += scores[t, m, k]
+                own[k] += scores[m, k]
+        for k in range(users):
+            scores[first, k] = before
+            before += own[k]
+        for k in range(users - 1, -1, -1):
+            scores[first, k] = own[k] / (scores[first, k] + after)
+            after += own[k]
+        for m in range(first + 1, last):
             for k in range(users):
-                scores[t, first, k] = before
-                before += own[k]
-            for k in range(users - 1, -1, -1):
-                scores[t, first, k] = own[k] / (scores[t, first, k] + after)
-                after += own[k]
-            for m in range(first + 1, last):
-                for k in range(users):
-                    scores[t, m, k] = scores[t, first, k]
-    return scores
+                scores[m, k] = scores[first, k]
 
 
 @compiled
 def _mark_best_of_each(scores: Real, blocks: Index, n: Index, group: int, mask: Mask) -> None:
     for i in range(len(blocks)):
-        mark_best(scores[blocks[i]], n[i], group, mask[i])
+        _mark_best(scores[blocks[i]], n[i], group, mask[i])
 
 
 @inner
-def mark_best(scores: Real, n: int, group: int, mask: Mask) -> None:
+def _mark_best(scores: Real, n: int, group: int, mask: Mask) -> None:
     """`Ranking.best` for one block, into ``mask``."""
     antennas, columns = scores.shape
     values, below = np.empty(antennas), np.empty(antennas)

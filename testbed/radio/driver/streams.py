@@ -122,9 +122,12 @@ class Streams:
                 "Scale them so that I and Q stay within ±1.",
             )
         native = resample.interpolate_cyclic(samples, self._tx_factor)
-        # Between the samples of OFDM there is a rare higher peak, which must not wrap round.
-        parts = np.ascontiguousarray(native.T, np.complex64).view(np.float32).clip(-1, 1)
-        return to_words(parts, self._board.tx_bits).astype(np.int16)
+        words = np.empty((native.shape[1], channels), np.int32)  # I and Q move as one word.
+        for column, row in zip(words.T, native, strict=True):
+            # Between the samples of OFDM there is a rare higher peak, which must not wrap round.
+            parts = np.ascontiguousarray(row, np.complex64).view(np.float32).clip(-1, 1)
+            column[:] = to_words(parts, self._board.tx_bits).astype(np.int16).view(np.int32)
+        return words.view(np.int16)
 
     def capture(self, count: int) -> Capture:
         """One read of a new buffer: an old one holds a queue of old samples, at its old size.

@@ -60,6 +60,7 @@ class LiveAir:
         if burst.on is not None and idle:
             sender.power_chains(np.pad(burst.on, (0, unused)))
         sender.transmit(np.pad(samples, ((0, unused), (0, 0))) if unused else samples)
+        del samples  # The radio has its own copy, and capturing needs the memory.
         listeners = [self.radios[station.name] for station in burst.listeners]
         # If this raises, the run silences or reconnects every radio.
         captures = capture_all(listeners, burst.layout.capture_samples)

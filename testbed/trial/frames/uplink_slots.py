@@ -57,7 +57,7 @@ class Ranges(NamedTuple):
     def add(self, values: Complex, turn: Complex, weights: Real, totals: Complex) -> None:
         """Add each antenna's slots of ``[..., channels, slots, n]``, turned and weighted, to its
         row of ``totals``. That is ``[M, n, F]``, as a modem lays out its symbols."""
-        by_slot = np.moveaxis(values.reshape(-1, *values.shape[-3:]), 0, -1)
+        by_slot = np.ascontiguousarray(np.moveaxis(values.reshape(-1, *values.shape[-3:]), 0, -1))
         _add_ranges(by_slot, *self, turn.ravel().astype(np.complex64), weights, totals)
 
 
