@@ -6,3 +6,9 @@ OFDM, these and the symbols have a first axis of subcarriers, written ``...``.
 
 Data flows one way: bench → wiring → plan → bursts → captures → weights → result → observers.
 """
+
+from testbed.moved import keep_paths
+
+keep_paths(__name__, "setup.rig")
+keep_paths(__name__, "frames.air", "frames.uplink", "frames.downlink")
+keep_paths(__name__, "scoring.score", "scoring.tally")
