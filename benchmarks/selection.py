@@ -87,7 +87,7 @@ class Study:
 def print_table(title: str, study: Study, rows: list[Row]) -> None:
     """Gains are over the first row."""
     print(f"\n{title}, K = {study.scenario.users}, {study.scenario.trials} trials\n")
-    print("| Method | N | Powered | Mbit/s | Weakest SE | In outage | kflops | Mbit/J | Gain |")
+    print("| Method | N | Powered | Mbit/s | Weakest SE | Any outage | kflops | Mbit/J | Gain |")
     print("| --- |" + " ---: |" * 8)
     for r in rows:
         print(

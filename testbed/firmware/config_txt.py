@@ -30,7 +30,8 @@ _STOCK = {
 }
 _KEYS = [key for section in _STOCK.values() for key in section]
 _REQUIRED = (*_STOCK["NETWORK"], "diagnostic_report", "dfu", "reset")
-"""Old and new firmware alike write these, the first at the top and the last at the end."""
+"""Old and new firmware alike write these, the first at the top and the last at the end. So a cut
+file is refused, unless all that it lost is the closing ``calibrate = 0``."""
 HOSTNAME = r"[A-Za-z0-9](?:[-\w]{0,61}[A-Za-z0-9])?"
 _FORMS = {
     "hostname": (HOSTNAME, "letters, digits and hyphens"),

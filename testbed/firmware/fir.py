@@ -195,7 +195,11 @@ def _check_clocks(line: Line, clocks_hz: tuple[int, ...], ratio: int) -> None:
 
 
 def _check_whole(last: Line, text: str, tx: tuple[int, ...], rx: tuple[int, ...]) -> None:
-    """The format has no count and no end mark, so a cut must be told from the taps."""
+    """The format has no count and no end mark, so a cut must be told from the taps.
+
+    This misses a cut at a multiple of 16 that leaves a plausible filter, as in the tail of a
+    minimum-phase design or in zero padding.
+    """
     if len(tx) % 16 or len(tx) > _MAX_TAPS:
         raise last.error(
             f"the taps end after {len(tx)}; the chip takes 16 to {_MAX_TAPS} in steps of 16.",

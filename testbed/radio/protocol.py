@@ -32,7 +32,10 @@ class Identity:
 
 @dataclass(frozen=True)
 class Settings:
-    """What a radio reads back. A calibration holds only while these stay equal."""
+    """What a radio reads back. A calibration holds only while these stay equal.
+
+    Where its channels disagree, a field has the value furthest from what was set.
+    """
 
     carrier_hz: float
     sample_rate_hz: float
@@ -45,8 +48,10 @@ class Settings:
     max_samples: int
     """The longest capture or transmit buffer, per channel."""
     chip_sync: Literal["not needed", "done", "missing"]
+    """``missing`` if the board refused to align its chips."""
     power_up: str
-    """Changes whenever the oscillators may have restarted: on every connection and tuning."""
+    """Changes whenever the oscillators may have restarted: on every connection and tuning.
+    It also changes with any setting that no other field shows."""
 
 
 @dataclass(frozen=True)

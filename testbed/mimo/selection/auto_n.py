@@ -1,4 +1,8 @@
-"""Settling N block by block: ``n = "auto"`` and the floor ``min_se``."""
+"""Settling N block by block: ``n = "auto"`` and the floor ``min_se``.
+
+Sizes rise by one antenna or group, or by an eighth once that is more. ``greedy`` then also drops
+the antennas that are not worth their power.
+"""
 
 from collections.abc import Iterator
 from math import ceil

@@ -1,4 +1,11 @@
-"""Figs. 3 to 8. The paper's first two are diagrams, with no results in them."""
+"""Figs. 3 to 8. The paper's first two are diagrams, with no results in them.
+
+In Fig. 3 a user may be given an antenna that nobody sees. There HRNP's score is noise over noise,
+which can beat a visible antenna.
+
+In Fig. 4(a), ZF's interference and noise fall in steps that change with the seed. Table II averages
+watts, and below N ≈ 30 a few nearly singular trials make up most of the mean.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
