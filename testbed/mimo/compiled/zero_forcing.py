@@ -27,7 +27,7 @@ def null_all(h: Channel, mask: Mask, alpha: float, v: Channel, w: Channel, unsur
     """
     bands, subbands, antennas, users = h.shape
     rows, sizes = np.empty((users, antennas), np.int64), np.empty(users, np.int64)
-    new_set = np.empty(users, np.bool_)
+    new_set, powers = np.empty(users, np.bool_), np.empty(users)
     # Padded, or the rows of a power-of-two array would share their cache sets.
     parts = np.empty((2, users + 2, antennas + 8))
     lower, x = np.empty((users, users), np.complex128), np.empty(users, np.complex128)
@@ -39,12 +39,16 @@ def null_all(h: Channel, mask: Mask, alpha: float, v: Channel, w: Channel, unsur
                 n = sizes[k]
                 if new_set[k]:
                     for r in range(n):
+                        m = np.uint64(rows[k, r])  # Unsigned, it needs no test for wrapping round.
                         for i in range(users):
-                            entry = h[t, f, rows[k, r], i]
+                            entry = h[t, f, m, i]
                             parts[0, i, r], parts[1, i, r] = entry.real, entry.imag
-                    _gram(parts, n, alpha, lower)
+                    _gram(parts, n, lower)
+                    for i in range(users):
+                        powers[i] = lower[i, i].real
+                        lower[i, i] = powers[i] + alpha
                     independence = factor(lower)
-                if _dot(parts, k, k, n).real < NO_POWER:
+                if powers[k] < NO_POWER:
                     continue
                 for i in range(users):
                     x[i] = i == k
@@ -63,8 +67,9 @@ def null_all(h: Channel, mask: Mask, alpha: float, v: Channel, w: Channel, unsur
                 scale = 1 / np.sqrt(norm) if norm > NO_POWER else 0.0
                 for r in range(n):
                     real, imag = parts[0, users, r], parts[1, users, r]
-                    v[t, f, rows[k, r], k] = complex(real, imag)
-                    w[t, f, rows[k, r], k] = complex(real * scale, -imag * scale)
+                    m = np.uint64(rows[k, r])
+                    v[t, f, m, k] = complex(real, imag)
+                    w[t, f, m, k] = complex(real * scale, -imag * scale)
     return any_unsure
 
 
@@ -105,8 +110,8 @@ def _correct(parts: Real, n: int, row: int) -> bool:
 
 
 @inner
-def _gram(parts: Real, n: int, alpha: float, lower: Complex) -> None:
-    """The lower triangle of ``Ĥ_kᴴ Ĥ_k + α I``, in blocks of two by two that share loads."""
+def _gram(parts: Real, n: int, lower: Complex) -> None:
+    """The lower triangle of ``Ĥ_kᴴ Ĥ_k``, in blocks of two by two that share loads."""
     last = len(lower) - 1
     for i in range(0, last + 1, 2):
         p = min(i + 1, last)
@@ -136,8 +141,6 @@ def _gram(parts: Real, n: int, alpha: float, lower: Complex) -> None:
                 pq_im += p_re * q_im - p_im * q_re
             lower[i, j], lower[i, q] = complex(ij_re, ij_im), complex(iq_re, iq_im)
             lower[p, j], lower[p, q] = complex(pj_re, pj_im), complex(pq_re, pq_im)
-    for i in range(last + 1):
-        lower[i, i] += alpha
 
 
 @inner
