@@ -63,12 +63,17 @@ def add_prefixes(
                 parts[n] = min(max(parts[n], -most), most)
 
 
-@_compiled
 def lag_products(samples: Complex, lag: int, step: int) -> Complex:
     """``x[n + lag] · x[n]*``, summed over the channels and over each ``step`` samples."""
     sums = np.zeros((samples.shape[1] - lag - 1) // step, np.complex64)
-    length, on_i = 2 * step, np.zeros(2 * step, np.float32)
-    on_i[::2] = 1
+    _add_lag_products(samples, lag, np.tile(np.array([1, 0], np.float32), step), sums)
+    return sums
+
+
+@_compiled
+def _add_lag_products(samples: Complex, lag: int, on_i: Real, sums: Complex) -> None:
+    """``on_i`` is one step of I and Q: 1 on each I, and 0 on each Q."""
+    length = len(on_i)
     for channel in range(len(samples)):
         parts = samples[channel].view(np.float32)  # Plain floats vectorize; pairs do not.
         for i in range(len(sums)):
@@ -78,7 +83,6 @@ def lag_products(samples: Complex, lag: int, step: int) -> Complex:
                 real += late[n] * early[n]
                 imag += on_i[n] * (late[n + 1] * early[n] - late[n] * early[n + 1])
             sums[i] += complex(real, imag)
-    return sums
 
 
 @_compiled

@@ -36,7 +36,7 @@ def receive(
         return None
     period = _Period.read(samples, grid, lock)
     if period is not None and not period.torn and period.misplaced():
-        period = _Period.read(samples, grid, period.refined_lock()) or period
+        period = _Period.read(samples, grid, period.refined_lock) or period
     if period is None:
         return _lost_samples(len(samples), grid, lock)
     return (_best_nearby(samples, period) if period.spills() else period).reception()
@@ -97,12 +97,16 @@ class _Period:
         jump, silence = jump_rad * shape.fft_size / (2 * np.pi), silence.mean(-1, dtype=float)
         return cls(grid, lock, spectra, first, times, drift, jump, heard, silence)
 
-    @property
+    @cached_property
+    def level(self) -> float:
+        return float(power(self.responses).mean())
+
+    @cached_property
     def noise(self) -> Real:
         noise: Real = self.silence[:, QUIET].mean(axis=1)
         return noise
 
-    @property
+    @cached_property
     def noise_in_response(self) -> float:
         return float(self.noise.mean() / FULL_SCALE**2)
 
@@ -119,7 +123,7 @@ class _Period:
         Noise and long echoes disturb all beacons alike. A tear makes one step stand out, leaves
         neighbours with nothing in common, moves their timing, or puts symbols in the silence.
         """
-        level, floor = float(power(self.responses).mean()), self.noise_in_response
+        level, floor = self.level, self.noise_in_response
         worst = self.steps.max() - 2 * floor * (1 + 6 / math.sqrt(self.responses[:, 0].size))
         stands_out = worst > _TORN * level + 6 * (np.median(self.steps) - floor)
         unrelated = worst > 1.4 * level
@@ -133,7 +137,7 @@ class _Period:
 
     def misplaced(self) -> bool:
         """Whether the beacons show an error that turning the symbols cannot undo."""
-        refined, shape = self.refined_lock(), self.grid.numerology
+        refined, shape = self.refined_lock, self.grid.numerology
         off_bin = abs(refined.offset - self.lock.offset) * shape.fft_size
         drifted = abs(refined.clock - self.lock.clock) * self.grid.samples
         leak_turns = bool(self.grid.cyclic_shift) * off_bin * self.grid.samples / shape.fft_size
@@ -141,6 +145,7 @@ class _Period:
             off_bin > _MAX_RESIDUAL or drifted > _MAX_TIMING_DRIFT or leak_turns > _MAX_LEAK_TURNS
         )
 
+    @cached_property
     def refined_lock(self) -> Lock:
         shape, lock = self.grid.numerology, self.lock
         phase, slope = (_rate(self.times, angle_rad) / (2 * np.pi) for angle_rad in self.drift)
@@ -156,7 +161,7 @@ class _Period:
             positions, scrambling(grid.numerology.subcarriers).conj(), drift
         )
         response = self.responses.mean(axis=1).transpose(2, 0, 1).astype(complex, order="C")
-        floor, refined = self.noise_in_response, self.refined_lock()
+        floor, refined = self.noise_in_response, self.refined_lock
         variance = max(floor, float(self.steps.mean()) / 2)
         return Reception(
             payload=payload.transpose(2, 0, 1),
@@ -165,8 +170,7 @@ class _Period:
             response_variance=variance / len(self.times),
             offset=refined.offset,
             torn=self.torn,
-            scatter=(variance - floor)
-            / max(float(power(self.responses).mean()) - floor, floor, 1e-30),
+            scatter=(variance - floor) / max(self.level - floor, floor, 1e-30),
             clock=refined.clock,
             slot_responses=self._follow(positions, response, variance) if grid.slots else None,
             spill=self._spill(float(power(response).mean()) * FULL_SCALE**2),

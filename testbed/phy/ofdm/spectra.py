@@ -79,7 +79,8 @@ def _steady_tones(samples: Complex, grid: Grid, lock: Lock) -> Complex:
     """
     span = grid.numerology.preamble_symbols + np.array([QUIET.start, QUIET.stop])
     first, end = lock.window_starts(grid, span).astype(int)
-    tones = np.exp(2j * np.pi * np.outer([0, lock.offset], np.arange(first, end)))
+    tones = np.ones((2, end - first), complex)
+    np.exp(2j * np.pi * lock.offset * np.arange(first, end), out=tones[1])
     gram = tones.conj() @ tones.T + _TONE_RIDGE * (end - first) * np.eye(2)
     fit = np.linalg.solve(gram, tones.conj() @ samples[:, first:end].T)
     return np.ascontiguousarray(fit.T, np.complex64)
