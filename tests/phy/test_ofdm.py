@@ -72,6 +72,15 @@ def test_a_probe_finds_any_offset_and_the_true_response(ppm, carrier_hz, seed):
     assert misfit_db(as_one_row(heard.response), as_one_row(true), 0) < -45
 
 
+@pytest.mark.parametrize(
+    ("shape", "ppm", "noise"), [((512, 32, 416), -50, 0.1), ((2048, 16, 16), 47, 1e-3)]
+)
+def test_a_long_fft_finds_its_offset_among_hundreds(shape, ppm, noise):
+    link = Link((2, 1), ppm=ppm, carrier_hz=5.8e9)
+    heard = link.send(Ofdm(Numerology(*shape)).probe(1, 4), dc=0.05, noise=noise)
+    assert heard.offset * RATE_HZ == pytest.approx(link.offset * RATE_HZ, abs=100)
+
+
 @pytest.mark.parametrize("ppm", [-50, 50])
 def test_a_long_frame_survives_ten_samples_of_clock_drift(ppm):
     link, frame = Link((1, 1), ppm=ppm, carrier_hz=5.8e9), MODEM.frame(1, 125, 20)

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 import scipy.fft
 
-from testbed.arrays import Complex, Real, power
+from testbed.arrays import Complex, Index, Real, power
 from testbed.phy.modem import MAX_OFFSET
 from testbed.phy.ofdm import kernels
 from testbed.phy.ofdm.grid import COVER, SILENT_SYMBOLS, Grid, Numerology
@@ -26,6 +26,8 @@ _SIGNIFICANT = 5.0
 _LONG = 16_384
 _FINER = 4
 """Delays tried per sample."""
+_SHORTLIST = 23
+"""The offsets that get a close look. An FFT of 64 has no more."""
 _CENTRING = 1e-8
 """The cost of a squared sample off the prefix's middle. It decides when every echo fits."""
 
@@ -49,15 +51,14 @@ def find_frame(
         return None
     fraction = np.angle(match) / (2 * np.pi * shape.fft_size) - grid.cyclic_shift
     noise, level = _noise_and_level(samples, end, np.angle(match), shape)
+    start = end + SILENT_SYMBOLS * shape.symbol_samples + shape.prefix / 2
     if offset is None:
-        reach = math.ceil(2 * MAX_OFFSET * shape.fft_size) + 1
-        offsets = fraction + np.arange(-reach, reach + 1) / shape.fft_size
+        offsets = fraction + _whole_subcarriers(samples, grid, start, fraction) / shape.fft_size
     else:
         # Beacons gave the known offset far more closely, so it stands unless it has moved.
         turns = ((fraction - offset) * shape.fft_size + 0.5) % 1 - 0.5
         moved = 2 * np.pi * abs(turns) > 4 * spread / abs(match) * math.sqrt(noise / level + 1e-2)
         offsets = np.array([offset + moved * turns / shape.fft_size])
-    start = end + SILENT_SYMBOLS * shape.symbol_samples + shape.prefix / 2
     locks = [Lock(start, float(tried), tried / carrier_over_rate, noise) for tried in offsets]
     profiles = np.array([_delay_profile(samples, grid, lock) for lock in locks])
     # A wrong offset spreads the beacon over all delays. Its peak alone can beat a room's paths.
@@ -89,6 +90,24 @@ def _noise_and_level(
     first = end - len(COVER) * shape.fft_size + shape.fft_size // 2
     early, late = np.split(samples[:, first : first + 2 * shape.fft_size], 2, axis=1)
     return float(power(late - early * np.exp(1j * turn_rad)).mean() / 2), float(power(early).mean())
+
+
+def _whole_subcarriers(samples: Complex, grid: Grid, start: float, fraction: float) -> Index:
+    """The likeliest offsets. A long FFT has hundreds, so one spectrum is slid past the beacon."""
+    shape, size = grid.numerology, grid.numerology.fft_size
+    reach = math.ceil(2 * MAX_OFFSET * size) + 1
+    steps = np.arange(-reach, reach + 1)
+    if len(steps) <= _SHORTLIST:
+        return steps
+    starts = round(start) + shape.symbol_samples * np.arange(grid.channels)
+    windows = samples[:, starts[:, None] + np.arange(size)]
+    turns = np.exp(-2j * np.pi * (fraction + grid.cyclic_shift) * np.arange(size))
+    bins = scipy.fft.fft((windows - windows.mean(axis=-1, keepdims=True)) * turns).astype("c8")
+    known = np.zeros((grid.channels, size), np.complex64)
+    known[:, shape.numbers] = grid.beacons_sent[0].conj()
+    slid = (power(scipy.fft.ifft(np.roll(bins, -step, -1) * known)).sum((0, 1)) for step in steps)
+    peaks = [profile.max() - profile.mean() for profile in slid]
+    return steps[np.argsort(peaks)[-_SHORTLIST:]]
 
 
 def _delay_profile(samples: Complex, grid: Grid, lock: Lock) -> Real:
