@@ -1,10 +1,10 @@
 """A ``sim.paths`` file: the echoes of a measured or ray-traced room, as NumPy's ``.npz``."""
 
-import zlib
+import re
 from math import prod
 from pathlib import Path
 from typing import IO, Any
-from zipfile import BadZipFile, ZipFile
+from zipfile import ZipFile, is_zipfile
 
 import numpy as np
 from numpy.lib import format as npy
@@ -16,6 +16,7 @@ from testbed.limits import MAX_PATH_DELAY_S, MAX_PATHS, MAX_PATHS_FILE_BYTES
 
 _NEEDED = ("delays_s", "gains")
 _DOWNLINK = "gains_dl"
+_LIKE_GAINS = re.compile(r"^gains|gains?.?(dl|down)|(dl|down|downlink).?gain", re.IGNORECASE)
 _MAX_DOWNLINK_EXCESS_DB = 100
 _SAVE = "Save it with numpy.savez(file, delays_s=..., gains=...)."
 _LAYOUT = "Give delays_s as [paths], and the gains as [array ports, user ports, paths]."
@@ -28,6 +29,8 @@ def read_paths(path: Path, array_ports: int, user_ports: int) -> Paths:
     try:
         arrays = _load(path)
         delays_s = _delays_s(arrays.pop("delays_s"))
+        if len(delays_s) == 1:  # MATLAB drops a last axis of length 1.
+            arrays = {key: a[..., None] if a.ndim == 2 else a for key, a in arrays.items()}
         _check_shapes(arrays, len(delays_s), array_ports, user_ports)
         used = {key: _gains(key, a[:array_ports, :user_ports]) for key, a in arrays.items()}
         _check_balance(used)
@@ -43,6 +46,11 @@ def _load(path: Path) -> dict[str, _Array]:
         if not path.is_file():
             found = "is not a file." if path.exists() else "does not exist."
             raise InputError(found, "Name an .npz file. A relative path starts at the bench file.")
+        if path.suffix.lower() == ".mat" and not is_zipfile(path):
+            raise InputError(
+                "is a MATLAB file.",
+                'Convert it: numpy.savez("room.npz", **scipy.io.loadmat("room.mat")).',
+            )
         with ZipFile(path) as archive:
             members = {name.removesuffix(".npy"): name for name in archive.namelist()}
             return {key: _read(archive, members[key], key) for key in _keys(list(members))}
@@ -52,8 +60,8 @@ def _load(path: Path) -> dict[str, _Array]:
         raise InputError(
             f"cannot be read: {error.strerror or error}.", "Check the file and its permissions."
         ) from None
-    except (BadZipFile, zlib.error, EOFError, ValueError, RuntimeError):
-        raise InputError("is not an .npz file, or is damaged.", _SAVE) from None
+    except Exception as error:  # The readers raise nearly every kind on a damaged file.
+        raise InputError("is not an .npz file, or is damaged.", _SAVE) from error
 
 
 def _keys(held: list[str]) -> list[str]:
@@ -62,7 +70,7 @@ def _keys(held: list[str]) -> list[str]:
             listed = f"{', '.join(map(repr, held)):.200}" or "nothing"
             raise InputError(f"has no array {key!r}. It holds {listed}.", _SAVE)
     for key in held:
-        if key.lower().startswith("gains") and key not in (*_NEEDED, _DOWNLINK):
+        if _LIKE_GAINS.search(key) and key not in (*_NEEDED, _DOWNLINK):
             raise InputError(
                 f"holds {key!r:.80}, which would be ignored.",
                 f"Name the uplink's 'gains' and the downlink's {_DOWNLINK!r}, and remove the rest.",
@@ -95,7 +103,8 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
 
 
 def _delays_s(delays: _Array) -> NDArray[np.float64]:
-    if delays.ndim != 1 or not delays.size:
+    """MATLAB's rows and columns have two axes, and a lone number has none."""
+    if delays.squeeze().ndim > 1 or not delays.size:
         raise InputError(f"has delays_s of shape {list(delays.shape)}.", _LAYOUT)
     if delays.size > MAX_PATHS:
         raise InputError(
@@ -115,7 +124,7 @@ def _delays_s(delays: _Array) -> NDArray[np.float64]:
             f"has delays of up to {delays.max():g} s, and the limit is {MAX_PATH_DELAY_S:g} s.",
             "Give delays_s in seconds: multiply nanoseconds by 1e-9, or microseconds by 1e-6.",
         )
-    return delays.astype(np.float64)
+    return delays.astype(np.float64).ravel()
 
 
 def _check_shapes(gains: dict[str, _Array], paths: int, array_ports: int, user_ports: int) -> None:

@@ -6,9 +6,13 @@ import zipfile
 
 import numpy as np
 import pytest
+import scipy.io
+from hypothesis import given
+from hypothesis import strategies as st
 
 from testbed.bench import load_bench
 from testbed.errors import InputError
+from testbed.radio.paths_file import read_paths
 from testbed.radio.simulated import build_world
 
 DELAYS_S = np.array([0, 35e-9, 4e-6])
@@ -77,6 +81,43 @@ def test_a_relative_path_starts_at_the_bench_file(path):
     assert build_world(load_bench(file), 0).channel == pytest.approx(-0.1)
 
 
+@pytest.mark.parametrize("paths", [1, 3])
+@pytest.mark.parametrize("vector", ["row", "column"])
+def test_a_matlab_file_is_told_how_to_convert_and_that_works(path, paths, vector):
+    gains, mat = GAINS[..., -paths:], path.with_suffix(".mat")
+    scipy.io.savemat(mat, {"delays_s": DELAYS_S[-paths:], "gains": gains.squeeze()}, oned_as=vector)
+    with pytest.raises(InputError, match=r"(?s)is a MATLAB file.*scipy.io.loadmat"):
+        read_paths(mat, 3, 4)
+    np.savez(path, **scipy.io.loadmat(mat))
+    found = read_paths(path, 3, 4)
+    assert found.delays_s.tolist() == DELAYS_S[-paths:].tolist()
+    assert found.gains == pytest.approx(gains / abs(gains).max())
+
+
+@given(
+    st.sampled_from(["<c16", ">c16", "<c8", "<f4", ">f8", "<i2"]),
+    st.sampled_from("CF"),
+    st.sampled_from([np.savez, np.savez_compressed]),
+    st.lists(st.tuples(st.floats(0, 1, exclude_max=True), st.integers(0, 255)), max_size=2),
+)
+def test_any_storage_gives_the_same_paths_and_damage_never_gives_others(
+    tmp_path_factory, dtype, order, save, damage
+):
+    path, gains = tmp_path_factory.getbasetemp() / "any.npz", np.round(100 * GAINS.real)
+    save(path, delays_s=DELAYS_S, gains=gains.astype(dtype, order))
+    data = bytearray(path.read_bytes())
+    for where, value in damage:
+        data[int(where * len(data))] = value
+    path.write_bytes(data)
+    try:
+        found = read_paths(path, 3, 4)
+    except InputError:
+        assert damage
+    else:
+        assert found.delays_s.tolist() == DELAYS_S.tolist()
+        assert found.gains == pytest.approx(gains / abs(gains).max())
+
+
 def test_a_measured_room_is_read(bench_of, reference_data):
     world = build_world(bench_of("fmcomms5", paths=reference_data / "rooms/ubilocate.npz"), 0)
     power = np.abs(world.response(np.linspace(-40e6, 40e6, 64, endpoint=False))) ** 2
@@ -89,6 +130,8 @@ def test_a_measured_room_is_read(bench_of, reference_data):
         ({"gains": None, "h": GAINS}, "no array 'gains'. It holds 'delays_s', 'h'"),
         ({"delays_s": None}, "no array 'delays_s'"),
         ({"gains_down": GAINS}, "'gains_down', which would be ignored"),
+        ({"gain_dl": GAINS}, "'gain_dl', which would be ignored"),
+        ({"DL_gains": GAINS}, "'DL_gains', which would be ignored"),
         ({"gains": GAINS[0]}, r"gains of shape \[4, 3\], and 3 delays"),
         ({"gains": GAINS[..., :2]}, r"gains of shape \[3, 4, 2\], and 3 delays"),
         ({"gains": GAINS[:1]}, "too few ports: 1 for the array"),
@@ -99,7 +142,7 @@ def test_a_measured_room_is_read(bench_of, reference_data):
         ({"gains_dl": 1e40 * GAINS}, "gains_dl that are 800 dB"),
         ({"gains": GAINS.astype(object)}, "pickled Python objects in gains"),
         ({"gains": GAINS.astype(str)}, "values of type <U"),
-        ({"delays_s": DELAYS_S[None]}, r"delays_s of shape \[1, 3\]"),
+        ({"delays_s": np.tile(DELAYS_S, (2, 1))}, r"delays_s of shape \[2, 3\]"),
         ({"delays_s": []}, r"delays_s of shape \[0\]"),
         ({"delays_s": DELAYS_S + 0j}, "complex delays_s"),
         ({"delays_s": [0, np.inf, 0]}, "NaN or infinity in delays_s"),
@@ -122,6 +165,11 @@ def claim_a_terabyte(path):
         archive.writestr("gains.npy", header.getvalue())
 
 
+def spoil_a_header(path):
+    np.savez(path, delays_s=np.zeros(999), gains=GAINS)
+    path.write_bytes(path.read_bytes().replace(b"(999,)", b"(999,("))
+
+
 def cut_short(path):
     np.savez(path, delays_s=DELAYS_S, gains=GAINS)
     path.write_bytes(path.read_bytes()[:-200])
@@ -135,6 +183,7 @@ def cut_short(path):
         (lambda path: os.mkfifo(path), "is not a file"),
         (lambda path: path.write_text("delays_s,gains\n"), "is not an .npz file"),
         (cut_short, "is damaged"),
+        (spoil_a_header, "is damaged"),
         (claim_a_terabyte, "is too large: gains takes 1,048,576 MiB"),
     ],
 )
