@@ -19,11 +19,13 @@ MAX_EXHAUSTIVE_SCORES = 2_000_000
 """Those sets times the subbands in which each is scored."""
 MAX_VARIANTS = 1_024
 """Combinations of scheme, selector and N in one bench run."""
+MAX_BACKOFF_LEVELS = 10_000
 MAX_FFT_SIZE = 2_048
 MAX_FRAME_SAMPLES = 262_144
 """One transmit buffer. A longer block is sent as several frames."""
 MAX_BLOCK_SAMPLES = 2**27
-"""All the uplink samples captured for one block, over all channels."""
+"""All the uplink samples captured for one block, over all channels. What its variants then send
+and hold may be as much again."""
 MAX_CODED_SYMBOLS = 2**20
 """The QAM symbols of one coded slot, over all its subcarriers."""
 MAX_TEXT_BYTES = 2**20

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from testbed.coding.mcs import mcs_of
 from testbed.coding.transport import transport_format, usable_mcs
 from testbed.errors import InputError
-from testbed.limits import MAX_BENCH_MASK_VALUES, MAX_FFT_SIZE
+from testbed.limits import MAX_BACKOFF_LEVELS, MAX_BENCH_MASK_VALUES, MAX_FFT_SIZE
 from testbed.schema import AnyCase, Count, Decibels, FilePath, Number, Seconds, Table
 from testbed.units import DECIBELS, parse_integers, parse_quantity
 
@@ -70,9 +70,15 @@ def _mcs(value: Any) -> Any:
 
 def _steps(value: Any) -> Any:
     steps: list[float] = []
-    for item in value if isinstance(value, list | tuple | range) else str(value).split(","):
+    listed = isinstance(value, list | tuple | range) or np.ndim(value) == 1
+    for item in value if listed else str(value).split(","):
         text = str(item)
         steps += parse_integers(text, "it") if ".." in text else [parse_quantity(text, DECIBELS)]
+        if len(steps) > MAX_BACKOFF_LEVELS:
+            raise InputError(
+                f"that is more than the limit of {MAX_BACKOFF_LEVELS:,} levels.",
+                "List each level once. The blocks start over after the last.",
+            )
     if not (steps and all(0 <= step <= _MAX_BACKOFF_DB for step in steps)):
         raise InputError(
             f"{value!r:.80} is not valid.",

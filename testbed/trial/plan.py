@@ -1,5 +1,6 @@
 """All that is settled before a block goes on air. With the captures, it fixes the result."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,6 +10,7 @@ from testbed.arrays import Channel, Complex, Real, from_db
 from testbed.bench import Bench
 from testbed.errors import InputError
 from testbed.limits import MAX_BLOCK_SAMPLES
+from testbed.mimo.processing import Processing
 from testbed.phy.symbols import known_symbols
 from testbed.trial.frames.links import Offsets
 from testbed.trial.frames.modems import modem_of
@@ -78,26 +80,65 @@ def uplink_slot_symbols(bench: Bench) -> int:
 
 def check_block_fits(bench: Bench, wiring: Wiring, frame_samples: int) -> None:
     """Refuse a block that is too large to hold, or a slot that no frame can carry."""
-    modem, slot = modem_of(bench.waveform), uplink_slot_symbols(bench)
-    heard = sum(radio.hardware.channels for radio in bench.radios("array")) * len(wiring.turns)
-    periods = bench.waveform.uplink_airtime if bench.waveform.wideband else 2
-    samples = int(periods * modem.symbol_samples * slot * wiring.antennas * heard)
-    if samples > MAX_BLOCK_SAMPLES:
+    _check_slots(bench, wiring, frame_samples)
+    shorter = "fft_size" if bench.waveform.wideband else "sounding_factor"
+    if (samples := _uplink_samples(bench, wiring)) > MAX_BLOCK_SAMPLES:
+        airtime = "uplink_airtime, " * bench.waveform.wideband
         raise InputError(
             f"One block's uplink would be {samples:,} captured samples, above the limit of "
             f"{MAX_BLOCK_SAMPLES:,}.",
-            "Lower scenario.antennas, scenario.users, waveform.uplink_symbols or "
-            "waveform.sounding_factor, or use 'xlmimo sweep', which needs no waveform.",
+            f"Lower scenario.antennas or users, or waveform.{airtime}uplink_symbols or {shorter}, "
+            "or use 'xlmimo sweep', which needs no waveform.",
         )
-    coded_pilots = 0 if bench.waveform.mcs is None else bench.scenario.tau_p
-    shorter = "fft_size" if bench.waveform.wideband else "sounding_factor"
+    variants = bench.variants()
+    if (samples := sum(_own_samples(bench, wiring, v) for v in variants)) > MAX_BLOCK_SAMPLES:
+        raise InputError(
+            f"One block's downlinks and further uplinks would hold about {samples:,} samples, "
+            f"above the limit of {MAX_BLOCK_SAMPLES:,}.",
+            f"Compare fewer than {len(variants):,} variants in one run, or shorten the slots."
+            if len(variants) > 1
+            else "Lower scenario.users or waveform.downlink_symbols.",
+        )
+
+
+def _uplink_samples(bench: Bench, wiring: Wiring) -> int:
+    heard = sum(radio.hardware.channels for radio in bench.radios("array")) * len(wiring.turns)
+    periods = bench.waveform.uplink_airtime if bench.waveform.wideband else 2
+    slot = modem_of(bench.waveform).symbol_samples * uplink_slot_symbols(bench)
+    return int(periods * slot * wiring.antennas * heard)
+
+
+def _own_samples(bench: Bench, wiring: Wiring, variant: Processing) -> int:
+    """What a variant holds until its block ends. A plain single carrier's is not counted."""
+    waveform, modem = bench.waveform, modem_of(bench.waveform)
+    coded, controlled = waveform.mcs is not None, variant.power_control != "equal"
+    if not (waveform.wideband or coded or controlled):
+        return 0
+    symbols = wiring.users * waveform.downlink_symbols
+    heard = sum(radio.hardware.channels for radio in bench.radios("user")) * len(wiring.array)
+    downlinks = (1 + coded) * symbols * modem.symbol_samples * heard
+    # Three sets of weights and the precoded symbols, each entry as large as two samples.
+    entries = 3 * wiring.antennas * wiring.users + wiring.array_channels * symbols
+    share = 1.0
+    if variant.n != "auto" and variant.selector != "all" and variant.select_per == "band":
+        share = min(share, variant.n * wiring.users / wiring.antennas)
+    uplinks = (coded + controlled) * share * _uplink_samples(bench, wiring)
+    return int(downlinks + uplinks + 2 * entries * math.prod(modem.band))
+
+
+def _check_slots(bench: Bench, wiring: Wiring, frame_samples: int) -> None:
+    waveform, modem = bench.waveform, modem_of(bench.waveform)
+    coded_pilots = 0 if waveform.mcs is None else bench.scenario.tau_p
+    fft = " or waveform.fft_size" * waveform.wideband
+    shorter = fft or " or sounding_factor"
     slots = [
-        (wiring.user, slot, f"waveform.uplink_symbols or {shorter}"),
-        (wiring.array, bench.waveform.downlink_symbols + coded_pilots, "waveform.downlink_symbols"),
+        (wiring.user, uplink_slot_symbols(bench), f"waveform.uplink_symbols{shorter}"),
+        (wiring.array, waveform.downlink_symbols + coded_pilots, f"waveform.downlink_symbols{fft}"),
     ]
     if not bench.calibration.by_reciprocity:
         most = max(len(wiring.antennas_of(station)) for station in wiring.array)
-        slots.append((wiring.array, most, "scenario.antennas: feedback takes a pilot for each"))
+        keys = f"scenario.antennas{fft}: feedback takes a pilot for each antenna"
+        slots.append((wiring.array, most, keys))
     for side, symbols, key in slots:
         if not all(modem.capacity(s.channels, symbols, frame_samples) for s in side):
             raise InputError(

@@ -87,8 +87,15 @@ class Links:
     def modem(self) -> Modem:
         return modem_of(self.bench.waveform)
 
+    def fitting(self, beacons: int, channels: int) -> int:
+        """As many of those as the radios' buffers hold."""
+        while beacons > 2 and self.modem.probe(channels, beacons).samples > self.frame_samples:
+            beacons = beacons * 7 // 8
+        return beacons
+
     def probe(self, key: str, sender: Station, beacons: int = PROBE_BEACONS) -> list[Reception]:
         """Beacons alone, as each facing radio hears them."""
+        beacons = self.fitting(beacons, sender.channels)
         frame = self.modem.probe(sender.channels, beacons, self._shift(sender))
         return self._hear(Burst(key, sender, self.wiring.facing(sender), frame))
 

@@ -15,8 +15,6 @@ from testbed.trial.setup.ports.strength import Port, ports_of
 from testbed.trial.wiring import Station
 
 SOLO_BEACONS, _JOINT_BEACONS = 128, 32
-_HEAD_SYMBOLS = 32
-"""A frame's preamble, silence and padding take fewer than this."""
 _GARBLED = 0.5
 
 
@@ -79,7 +77,7 @@ def send_probe(links: Links, key: str, sender: Station) -> list[Capture]:
 
 def hear_solos(links: Links, key: str, sender: Station, channel: int) -> dict[Port, Solo]:
     """Send from one channel. The ports that make nothing of it are left out."""
-    rows, beacons = np.arange(sender.channels) == channel, _fitting(links, SOLO_BEACONS, 1)
+    rows, beacons = np.arange(sender.channels) == channel, links.fitting(SOLO_BEACONS, 1)
     frame = _Rerouted(links.modem.probe(1, beacons), rows, np.zeros_like(rows))
     listeners, heard = links.wiring.facing(sender), {}
     captures = links.air.exchange(Burst(key, sender, listeners, frame))
@@ -97,7 +95,7 @@ def hear_together(
     links: Links, key: str, sender: Station, swapped: set[Port], ignored: set[Port]
 ) -> dict[Station, Reception]:
     """Send from all channels, with I and Q put right at the ``swapped`` ports."""
-    probe = links.modem.probe(sender.channels, _fitting(links, _JOINT_BEACONS, sender.channels))
+    probe = links.modem.probe(sender.channels, links.fitting(_JOINT_BEACONS, sender.channels))
     mirrored = np.array([port in swapped for port in ports_of([sender], "tx")])
     frame, listeners = (
         _Rerouted(probe, np.ones_like(mirrored), mirrored),
@@ -112,12 +110,6 @@ def hear_together(
         if reception is not None and not reception.torn:
             heard[listener] = replace(reception, time_s=capture.time_s)
     return heard
-
-
-def _fitting(links: Links, beacons: int, channels: int) -> int:
-    """As many of those as the radios' buffers hold."""
-    symbols = links.frame_samples // links.modem.symbol_samples - _HEAD_SYMBOLS
-    return max(2, min(beacons, symbols // channels))
 
 
 def _receive(links: Links, frame: Frame, samples: Complex) -> Reception | None:
