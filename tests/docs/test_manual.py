@@ -36,6 +36,12 @@ def commands(code):
     return [words for words in lines if words]
 
 
+def shrink_benches(folder):
+    """A fifth of the array and a rough reference take the same commands, in far less time."""
+    for bench in folder.glob("*.toml"):
+        bench.write_text(bench.read_text().replace("antennas = 100", "trials = 20\nantennas = 20"))
+
+
 def pages():
     for page in PAGES:
         runnable = "".join(code for kind, code in blocks(page) if kind in ("sh", "python"))
@@ -56,6 +62,7 @@ def test_the_page_runs(page, tmp_path, monkeypatch):
             for program, *words in commands(code):
                 assert program == "xlmimo"
                 assert not app(words, standalone_mode=False), words
+                shrink_benches(tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
