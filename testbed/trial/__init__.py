@@ -9,6 +9,6 @@ Data flows one way: bench → wiring → plan → bursts → captures → weight
 
 from testbed.moved import keep_paths
 
-keep_paths(__name__, "setup.rig")
-keep_paths(__name__, "frames.air", "frames.uplink", "frames.downlink")
-keep_paths(__name__, "scoring.score", "scoring.tally")
+keep_paths(__name__, "setup.rig", "setup.levels", "setup.calibration", "setup.passband")
+keep_paths(__name__, "frames.air", "frames.links", "frames.uplink", "frames.downlink")
+keep_paths(__name__, "scoring.score", "scoring.tally", "scoring.notes")
