@@ -50,9 +50,16 @@ class Frame(Protocol):
         """The samples, for ``[..., channels, n]`` symbols. Channels not ``on`` stay silent."""
 
     def receive(
-        self, samples: Complex, offset: float | None, carrier_over_rate: float
+        self,
+        samples: Complex,
+        offset: float | None,
+        carrier_over_rate: float,
+        wanted: Mask | None = None,
     ) -> Reception | None:
-        """Find the frame in a capture, at about ``offset`` if that is known, and demodulate it."""
+        """Find the frame in a capture, at about ``offset`` if that is known, and demodulate it.
+
+        Slots that are not ``wanted``, ``[receiving channels, slots]``, may be left out.
+        """
 
 
 class Modem(Protocol):

@@ -36,7 +36,11 @@ class _Frame(Layout):
         return build_frame(self, payload, on)
 
     def receive(
-        self, samples: Complex, offset: float | None, carrier_over_rate: float
+        self,
+        samples: Complex,
+        offset: float | None,
+        carrier_over_rate: float,
+        wanted: Mask | None = None,
     ) -> Reception | None:
         lock = find_frame(samples, self.samples, offset)
         return None if lock is None else receive(samples, self, lock, carrier_over_rate)

@@ -87,61 +87,68 @@ def _add_lag_products(samples: Complex, lag: int, on_i: Real, sums: Complex) -> 
 
 @_compiled
 def cut_windows(
-    samples: Complex, starts: Index, tones: Complex, leak: float, offset: float, windows: Complex
+    samples: Complex,
+    channels: Index,
+    starts: Index,
+    tones: Complex,
+    leak: float,
+    offset: float,
+    windows: Complex,
 ) -> None:
-    """Fill ``[channels, symbols, size]``: less the two tones, and turned back by ``offset``.
+    """Fill ``[symbols, size]`` from those places: less the two tones, turned back by ``offset``.
 
     ``tones`` holds each channel's DC, and its tone at ``leak`` as it stands at sample 0.
     """
-    size = windows.shape[2]
+    size = windows.shape[1]
     back, tone = np.empty(size, np.complex64), np.empty(size, np.complex64)
     for n in range(size):
         back[n], tone[n] = np.exp(-2j * np.pi * offset * n), np.exp(2j * np.pi * leak * n)
     for s in range(len(starts)):
+        channel, start = np.uint64(channels[s]), np.uint64(starts[s])
         phase = np.complex64(np.exp(2j * np.pi * (leak * starts[s] % 1)))
-        for channel in range(len(samples)):
-            heard, window = samples[channel, starts[s] :], windows[channel, s]
-            dc, leaked = tones[channel, 0], tones[channel, 1] * phase
-            for n in range(size):
-                window[n] = (heard[n] - dc - leaked * tone[n]) * back[n]
+        dc, leaked = tones[channel, 0], tones[channel, 1] * phase
+        for n in range(size):  # An unsigned index needs no test for wrapping round.
+            windows[s, n] = (samples[channel, start + np.uint64(n)] - dc - leaked * tone[n]) * back[
+                n
+            ]
 
 
 @_compiled
 def pick(
     spectra: Complex,
-    rows: Index,
+    places: tuple[Index, Index],
     ramp: tuple[Real, Real],
     known: Complex,
     edges: tuple[Index, Real, Real],
     out: Complex,
 ) -> None:
-    """The used subcarriers of those rows, less their ringing, times a ramp and ``known``."""
-    (phase_rad, slope_rad), (watched, reading, patterns) = ramp, edges
-    half, size = out.shape[2] // 2, spectra.shape[2]
+    """Each spectrum's used subcarriers, less their ringing, times its symbol's ramp and ``known``.
+
+    ``places`` gives each one's symbol, in rising order, and its channel in ``out``.
+    """
+    (symbols, channels), (phase_rad, slope_rad), (watched, reading, patterns) = places, ramp, edges
+    half, size = out.shape[2] // 2, spectra.shape[1]
     turn, symbol = np.empty(2 * half, np.complex64), np.empty(2 * half, np.complex64)
     shown = np.empty(len(watched), np.complex64)
     parts, shown_parts, upper = symbol.view(np.float32), shown.view(np.float32), symbol[half:]
-    for i in range(len(rows)):
-        up = down = np.complex64(np.exp(1j * phase_rad[i]))
-        step, row, kind = (
-            np.complex64(np.exp(1j * slope_rad[i])),
-            np.uint64(rows[i]),
-            i % len(known),
-        )
-        for f in range(half):
-            up, down = up * step, down * step.conjugate()
-            turn[half + f], turn[half - 1 - f] = up, down
-        for f in range(len(turn)):
-            turn[f] *= known[kind, f]
-        for channel in range(len(spectra)):
-            for f in range(half):  # An unsigned index needs no test for wrapping round.
-                symbol[f] = spectra[channel, row, np.uint64(size - half + f)]
-                upper[f] = spectra[channel, row, np.uint64(f + 1)]
-            for w in range(len(watched)):
-                shown[w] = spectra[channel, row, np.uint64(watched[w])]
-            _subtract_ringing(parts, shown_parts, reading, patterns)
+    for row in range(len(spectra)):
+        i, channel = np.uint64(symbols[row]), np.uint64(channels[row])
+        if row == 0 or symbols[row] != symbols[row - 1]:
+            up = down = np.complex64(np.exp(1j * phase_rad[i]))
+            step, kind = np.complex64(np.exp(1j * slope_rad[i])), symbols[row] % len(known)
+            for f in range(half):
+                up, down = up * step, down * step.conjugate()
+                turn[half + f], turn[half - 1 - f] = up, down
             for f in range(len(turn)):
-                out[channel, i, f] = symbol[f] * turn[f]
+                turn[f] *= known[kind, f]
+        for f in range(half):
+            symbol[f] = spectra[row, np.uint64(size - half + f)]
+            upper[f] = spectra[row, np.uint64(f + 1)]
+        for w in range(len(watched)):
+            shown[w] = spectra[row, np.uint64(watched[w])]
+        _subtract_ringing(parts, shown_parts, reading, patterns)
+        for f in range(len(turn)):
+            out[channel, i, f] = symbol[f] * turn[f]
 
 
 @numba.njit(inline="always")

@@ -53,9 +53,13 @@ class _Frame(Grid):
         return build_frame(self, payload, on)
 
     def receive(
-        self, samples: Complex, offset: float | None, carrier_over_rate: float
+        self,
+        samples: Complex,
+        offset: float | None,
+        carrier_over_rate: float,
+        wanted: Mask | None = None,
     ) -> Reception | None:
-        return receive(samples, self, offset, carrier_over_rate)
+        return receive(samples, self, offset, carrier_over_rate, wanted)
 
 
 _frame = lru_cache(maxsize=64)(_Frame)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from testbed.arrays import Complex, Index, Real, power
+from testbed.arrays import Complex, Index, Mask, Real, power
 from testbed.phy.alignment import Ramp, fit_ramp
 from testbed.phy.modem import Reception
 from testbed.phy.ofdm.grid import FULL_SCALE, SILENT_SYMBOLS, Grid, scrambling
@@ -27,7 +27,11 @@ _TORN = 0.03
 
 
 def receive(
-    samples: Complex, grid: Grid, offset: float | None, carrier_over_rate: float
+    samples: Complex,
+    grid: Grid,
+    offset: float | None,
+    carrier_over_rate: float,
+    wanted: Mask | None = None,
 ) -> Reception | None:
     """Find the frame and demodulate one period of it, or None if there is none."""
     samples = np.ascontiguousarray(samples, np.complex64)
@@ -39,7 +43,7 @@ def receive(
         period = _Period.read(samples, grid, period.refined_lock) or period
     if period is None:
         return _lost_samples(len(samples), grid, lock)
-    return (_best_nearby(samples, period) if period.spills() else period).reception()
+    return (_best_nearby(samples, period) if period.spills() else period).reception(wanted)
 
 
 def _best_nearby(samples: Complex, period: "_Period") -> "_Period":
@@ -84,7 +88,7 @@ class _Period:
         if not len(whole):
             return None
         first, seam = int(seams[whole[0]]), np.append(grid.seams, grid.beacons)[whole[0]]
-        spectra = Spectra(samples, grid, lock, first, grid.symbols + grid.channels)
+        spectra = Spectra(samples, grid, lock)
         laps, order = np.divmod(seam + np.arange(grid.beacons + 1), grid.beacons)
         positions = grid.beacon_positions[order] + (laps[:, None] - 1) * grid.symbols
         known = grid.beacons_sent[order].reshape(-1, shape.subcarriers).conj() / FULL_SCALE**2
@@ -153,13 +157,13 @@ class _Period:
         clock = lock.clock + slope * shape.fft_size / shape.symbol_samples
         return replace(lock, offset=offset, clock=clock)
 
-    def reception(self) -> Reception:
+    def reception(self, wanted: Mask | None) -> Reception:
         grid, noise = self.grid, self.noise
         positions = _wrapped(grid.payload_positions, self.first, grid)
         drift = Ramp(*(np.interp(positions, self.times, angle_rad) for angle_rad in self.drift))
-        payload = self.spectra.pick(
-            positions, scrambling(grid.numerology.subcarriers).conj(), drift
-        )
+        cells = None if wanted is None else wanted.repeat(grid.slot_symbols, axis=1)
+        unscrambling = scrambling(grid.numerology.subcarriers).conj()
+        payload = self.spectra.pick(positions, unscrambling, drift, cells)
         response = self.responses.mean(axis=1).transpose(2, 0, 1).astype(complex, order="C")
         floor, refined = self.noise_in_response, self.refined_lock
         variance = max(floor, float(self.steps.mean()) / 2)

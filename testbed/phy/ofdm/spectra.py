@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from testbed.arrays import Complex, Index, Real
+from testbed.arrays import Complex, Index, Mask, Real
 from testbed.phy.alignment import Ramp
 from testbed.phy.ofdm import kernels
 from testbed.phy.ofdm.edges import edge_canceller
@@ -39,36 +39,49 @@ class Lock:
 
 
 class Spectra:
-    """The FFTs of ``count`` symbols in a row, from the position ``first``.
+    """A capture's symbols under one lock, transformed as they are asked for.
 
     Each window opens on a whole sample. The fraction that is left becomes a slope, and is turned
-    out with the carrier's phase as symbols are picked.
+    out with the carrier's phase.
     """
 
-    def __init__(self, samples: Complex, grid: Grid, lock: Lock, first: int, count: int) -> None:
-        shape, offset = grid.numerology, lock.offset + grid.cyclic_shift * (1 + lock.clock)
-        exact = lock.window_starts(grid, first + np.arange(count))
-        starts = np.rint(exact).astype(np.int64)
-        if starts[0] < 0 or starts[-1] + shape.fft_size > samples.shape[1]:
-            raise ValueError(f"samples {starts[0]} to {starts[-1]} are not all in the capture")
-        windows = np.empty((len(samples), count, shape.fft_size), np.complex64)
-        tones = _steady_tones(samples, grid, lock)
-        kernels.cut_windows(samples, starts, tones, lock.offset, offset, windows)
-        self._bins = scipy.fft.fft(windows, overwrite_x=True)
-        self._phase_rad = -2 * np.pi * (offset * starts % 1)
-        self._slope_rad = 2 * np.pi * (exact - starts) / shape.fft_size
-        self._scale = np.float32(math.sqrt(shape.subcarriers) / shape.fft_size)
-        self._first, self._edges = first, edge_canceller(shape)
+    def __init__(self, samples: Complex, grid: Grid, lock: Lock) -> None:
+        self._samples, self._grid, self._lock = samples, grid, lock
+        self._tones = _steady_tones(samples, grid, lock)
 
-    def pick(self, positions: Index, known: Complex, drift: Ramp | None = None) -> Complex:
-        """``[channels, n, F]``: those symbols, less ``drift``, times the rows of ``known``."""
-        rows = positions - self._first
-        phase_rad, slope_rad = self._phase_rad[rows], self._slope_rad[rows]
+    def pick(
+        self,
+        positions: Index,
+        known: Complex,
+        drift: Ramp | None = None,
+        wanted: Mask | None = None,
+    ) -> Complex:
+        """``[channels, n, F]``: those symbols, less ``drift``, times the rows of ``known``.
+
+        Any that are not ``wanted``, ``[channels, n]``, are left at zero.
+        """
+        samples, lock, shape = self._samples, self._lock, self._grid.numerology
+        offset = lock.offset + self._grid.cyclic_shift * (1 + lock.clock)
+        exact = lock.window_starts(self._grid, positions)
+        starts = np.rint(exact).astype(np.int64)
+        out = np.zeros((len(samples), len(starts), shape.subcarriers), np.complex64)
+        if not len(starts):
+            return out
+        if starts.min() < 0 or starts.max() + shape.fft_size > samples.shape[1]:
+            raise ValueError(f"samples {starts.min()} to {starts.max()} are not all in the capture")
+        cells = np.arange(out[..., 0].size) if wanted is None else np.flatnonzero(wanted.T)
+        symbols, channels = np.divmod(cells, len(samples))
+        windows = np.empty((len(cells), shape.fft_size), np.complex64)
+        kernels.cut_windows(
+            samples, channels, starts[symbols], self._tones, lock.offset, offset, windows
+        )
+        ramp = -2 * np.pi * (offset * starts % 1), 2 * np.pi * (exact - starts) / shape.fft_size
         if drift is not None:
-            phase_rad, slope_rad = phase_rad - drift.phase_rad, slope_rad - drift.slope_rad
-        out = np.empty((len(self._bins), len(rows), known.shape[1]), np.complex64)
-        factors = np.ascontiguousarray(known * self._scale, np.complex64)
-        kernels.pick(self._bins, rows, (phase_rad, slope_rad), factors, (*self._edges,), out)
+            ramp = ramp[0] - drift.phase_rad, ramp[1] - drift.slope_rad
+        scale = np.float32(math.sqrt(shape.subcarriers) / shape.fft_size)
+        factors, edges = np.ascontiguousarray(known * scale, np.complex64), edge_canceller(shape)
+        bins = scipy.fft.fft(windows, overwrite_x=True)
+        kernels.pick(bins, (symbols, channels), ramp, factors, (*edges,), out)
         return out
 
 

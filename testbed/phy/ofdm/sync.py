@@ -113,7 +113,7 @@ def _whole_subcarriers(samples: Complex, grid: Grid, start: float, fraction: flo
 def _delay_profile(samples: Complex, grid: Grid, lock: Lock) -> Real:
     """The first beacon's power by delay, over all links. It wraps round after one FFT."""
     shape, positions = grid.numerology, grid.beacon_positions[0]
-    spectra = Spectra(samples, grid, lock, int(positions[0]), grid.channels)
+    spectra = Spectra(samples, grid, lock)
     taper = np.hanning(shape.subcarriers + 3)[1:-1][shape.numbers + shape.subcarriers // 2]
     responses = spectra.pick(positions, grid.beacons_sent[0].conj() * taper)
     # The empty subcarrier would spread every path over all delays.

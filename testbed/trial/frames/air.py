@@ -25,6 +25,8 @@ class Burst:
     payload: Complex | None = None
     on: Mask | None = None
     """The sender's channels that take part, if not all."""
+    wanted: Mask | None = None
+    """``[listening channels, slots]``: those that will be looked at, if not all."""
 
 
 class Air(Protocol):

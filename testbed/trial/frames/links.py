@@ -100,7 +100,12 @@ class Links:
         return self._hear(Burst(key, sender, self.wiring.facing(sender), frame))
 
     def send(
-        self, key: str, sender: Station, slots: Complex, on: Mask | None = None
+        self,
+        key: str,
+        sender: Station,
+        slots: Complex,
+        on: Mask | None = None,
+        wanted: Mask | None = None,
     ) -> list[list[Reception]]:
         """Send ``[..., channels, slots, n]`` in as few frames as hold them.
 
@@ -112,7 +117,9 @@ class Links:
             some = slots[..., first : first + per_frame, :]
             frame = modem.frame(sender.channels, some.shape[-2], symbols, self._shift(sender))
             payload, listeners = some.reshape(*some.shape[:-2], -1), self.wiring.facing(sender)
-            frames.append(self._hear(Burst(f"{key}/{part}", sender, listeners, frame, payload, on)))
+            these = None if wanted is None else wanted[:, first : first + per_frame]
+            burst = Burst(f"{key}/{part}", sender, listeners, frame, payload, on, these)
+            frames.append(self._hear(burst))
         return [list(heard) for heard in zip(*frames, strict=True)]
 
     def require_still(self, now: Reception, before: Reception, link: str) -> None:
@@ -153,7 +160,9 @@ class Links:
         rate_hz, link = self.bench.sample_rate_hz, link_name(burst.sender, listener)
         offsets_hz = self.offsets_hz.setdefault(burst.sender.name, {})
         known = offsets_hz[listener.name] / rate_hz if listener.name in offsets_hz else None
-        heard = burst.layout.receive(capture.samples, known, self.bench.rf.carrier_hz / rate_hz)
+        wanted = None if burst.wanted is None else burst.wanted[listener.span]
+        carrier = self.bench.rf.carrier_hz / rate_hz
+        heard = burst.layout.receive(capture.samples, known, carrier, wanted)
         if heard is None:
             raise SignalError("no signal", f"no preamble was found on {link}")
         if abs(heard.offset) > MAX_OFFSET:

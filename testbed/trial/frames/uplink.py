@@ -99,7 +99,9 @@ def _send(
     first: dict[Station, list[Reception]] = {}
     for number, turn in enumerate(wiring.turns):
         payload = _payload(turn, amplitude * slots.rows, symbols)
-        heard = links.send(f"{key}/{number}", turn.station, payload)
+        heard = links.send(
+            f"{key}/{number}", turn.station, payload, wanted=slots.listened_to(wiring)
+        )
         anchors = first.setdefault(turn.station, [frames[0] for frames in heard])
         for listener, frames, anchor in zip(wiring.array, heard, anchors, strict=True):
             for frame in frames:

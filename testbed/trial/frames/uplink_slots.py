@@ -37,6 +37,13 @@ class Slots:
         first = repeats.cumsum() - repeats
         return cls(scaled.repeat(repeats, axis=-2), first[row_of], repeats[row_of])
 
+    def listened_to(self, wiring: Wiring) -> Mask:
+        """``[P, slots]``: where an array channel stands in for the slot's antenna."""
+        earlier = (self.repeats.cumsum() - self.repeats - self.first).repeat(self.repeats)
+        mask = np.zeros((wiring.array_channels, self.rows.shape[-2]), bool)
+        mask[wiring.antenna_channel.repeat(self.repeats), np.arange(len(earlier)) - earlier] = True
+        return mask
+
     def only(self, antennas: Mask) -> "Slots":
         """Without the slots that none of those antennas has. The other antennas get none."""
         kept = np.zeros(self.rows.shape[-2], bool)

@@ -64,9 +64,13 @@ class _Rerouted:
         return _mirror(samples, self.mirrored)
 
     def receive(
-        self, samples: Complex, offset: float | None, carrier_over_rate: float
+        self,
+        samples: Complex,
+        offset: float | None,
+        carrier_over_rate: float,
+        wanted: Mask | None = None,
     ) -> Reception | None:
-        return self.frame.receive(samples, offset, carrier_over_rate)
+        return self.frame.receive(samples, offset, carrier_over_rate, wanted)
 
 
 def send_probe(links: Links, key: str, sender: Station) -> list[Capture]:
