@@ -177,3 +177,17 @@ def test_alignment_undoes_any_phase_and_timing(phase_rad, slope_rad, seed):
     ramp = np.exp(1j * (phase_rad + slope_rad * subcarrier_numbers(52)))
     assert aligned(response * ramp[:, None, None], response) == pytest.approx(response, abs=1e-6)
     assert fit_ramp(ramp[:, None]).slope_rad == pytest.approx(slope_rad, abs=1e-6)
+
+
+@pytest.mark.parametrize("subcarriers", [16, 52])
+def test_a_loud_payload_is_not_taken_for_the_preamble(subcarriers):
+    """Four channels that add up in phase are 12 dB above the preamble that they share out."""
+    modem = Ofdm(Numerology(subcarriers=subcarriers))
+    frame = modem.frame(4, 2, 64)
+    payload = 1.5 * payload_for(frame, modem)[:, :1].repeat(4, axis=1)
+    for seed in range(4):
+        link = Link((1, 4), delays=[0], seed=seed)
+        link.gains[:] = 0.2
+        heard = link.send(frame, payload, link.offset)
+        assert not heard.torn
+        assert error_db(heard, payload) < -40

@@ -23,6 +23,8 @@ _STEPS = 4
 """Coarse timings tried per repeat."""
 _SIGNIFICANT = 5.0
 """Standard deviations by which the repeats must match. Noise and data stay under it."""
+_CLEAR = 0.6
+"""Of the clearest match. Chance reaches about a third of a preamble's."""
 _LONG = 16_384
 _FINER = 4
 """Delays tried per sample."""
@@ -74,13 +76,20 @@ def _find_preamble(searched: Complex, samples: Complex, grid: Grid) -> tuple[int
     products = kernels.lag_products(searched, size, step)[
         : (samples.shape[1] - after - size) // step
     ]
-    matches = np.correlate(products, _PAIRS.repeat(_STEPS).astype(np.float32))
-    first = step * int(power(matches).argmax())
+    first = step * _best_match(products)
     repeats = samples[:, first : first + len(COVER) * size]
     repeats = (repeats - repeats.mean(axis=1, keepdims=True)).reshape(len(samples), -1, size)
     match = _PAIRS @ (repeats[:, 1:] * repeats[:, :-1].conj()).sum(axis=(0, 2))
     levels = power(repeats).mean(axis=(1, 2), dtype=float)
     return first + repeats[0].size, complex(match), math.sqrt(len(_PAIRS) * size * levels @ levels)
+
+
+def _best_match(products: Complex) -> int:
+    """The strongest of those that are clear for their level. A loud payload matches by chance."""
+    signs = _PAIRS.repeat(_STEPS).astype(np.float32)
+    matches = power(np.correlate(products, signs))
+    clarity = matches / (np.correlate(power(products), abs(signs)) + np.finfo(np.float32).tiny)
+    return int((matches * (clarity >= _CLEAR * clarity.max())).argmax())
 
 
 def _noise_and_level(
