@@ -127,3 +127,9 @@ def test_a_single_carrier_that_one_echo_ruins_is_told_of_echoes(tmp_path):
         said = str(error)
     assert "echoes" in said
     assert "recipro" not in said
+
+
+def test_a_weak_transmitter_is_not_blamed_on_separate_antennas():
+    weak = ("loss", "user0", 0, {"loss_db": 30, "direction": "tx"})
+    with pytest.raises(BenchError, match=r"^Too weak: at user0 channel 0, .* transmit port"):
+        next(start(miswired(weak, sim={"environment": "office"}))[1])

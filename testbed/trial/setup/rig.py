@@ -160,10 +160,8 @@ class Rig:
         return self._watch.examine(self.links()[0], self._radios)
 
     def _explained(self, fault: SignalError) -> SignalError:
-        """A weak link looks torn, and so does a single carrier that echoes have ruined."""
-        if fault.reason in ("torn", "no signal", "too weak") and (
-            poor := worst(self._watch.lasting)
-        ):
+        """A weak link looks torn or not reciprocal, as does a single carrier among echoes."""
+        if fault.reason in (*_LIKE_ECHOES, "too weak") and (poor := worst(self._watch.lasting)):
             return poor
         if self._bench.waveform.wideband or fault.reason not in _LIKE_ECHOES:
             return fault
