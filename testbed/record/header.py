@@ -63,8 +63,12 @@ def _check_version(path: Path, document: Any) -> None:
 
 
 def _restore(stored: StoredHeader) -> Header:
+    bench = restore_bench(stored.bench, stored.boards, stored.own_selector, stored.own_functions)
+    if stored.version == 1 and bench.rf.bandwidth_hz is None:  # Its default was the sample rate.
+        rf = bench.rf.model_copy(update={"bandwidth_hz": bench.sample_rate_hz})
+        bench = bench.model_copy(update={"rf": rf})
     return Header(
-        bench=restore_bench(stored.bench, stored.boards, stored.own_selector, stored.own_functions),
+        bench=bench,
         backend=stored.backend,
         seed=stored.seed,
         blocks=stored.blocks,

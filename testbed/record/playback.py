@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 
-import numpy as np
-
 from testbed.bench import Bench
 from testbed.errors import InputError
 from testbed.mimo.processing import Processing
@@ -75,14 +73,15 @@ class Playback:
                 block.result, status="flagged", outcomes=(), reason=fault.reason, detail=fault.cause
             )
         outcomes = tuple(self._whole(block, outcomes[place], place) for place in self._places)
-        if block.result.outcomes[0].motion_db is None:
-            outcomes = tuple(map(_as_version_1, outcomes))
         return replace(block.result, outcomes=outcomes)
 
     def _whole(self, block: Block, outcome: Outcome, place: int) -> Outcome:
-        if not isinstance((variant := self._variants[place]).scheme, AbsentFunction):
-            return outcome
-        return with_what_is_stored(outcome, block.result.outcomes[place], variant, self._bench)
+        stored = block.result.outcomes
+        if isinstance((variant := self._variants[place]).scheme, AbsentFunction):
+            return with_what_is_stored(outcome, stored[place], variant, self._bench)
+        if stored[0].motion_db is None and outcome.errors_dl is not None:
+            return _as_version_1(outcome, stored[place])
+        return outcome
 
     def _outcomes(self, block: Block) -> tuple[Outcome, ...]:
         """A downlink counts only if the same weights come out: a function may have changed."""
@@ -121,8 +120,8 @@ def recorded_links(bench: Bench, block: Block) -> Links:
     return Links(bench, Wiring.of(bench), air, plan.frame_samples, offsets_hz, shifts_hz=shifts_hz)
 
 
-def _as_version_1(outcome: Outcome) -> Outcome:
-    """It did not measure motion, and its gap must stay as it was."""
+def _as_version_1(outcome: Outcome, stored: Outcome) -> Outcome:
+    """It did not measure motion, and modeled the calibration's loss in another way."""
     ladder = outcome.ladder.copy()
-    ladder[:, 3] = np.where(np.isnan(ladder[:, 3]), np.nan, ladder[:, 2])
+    ladder[:, 3], ladder[1, 4] = ladder[:, 2], stored.ladder[1, 4]
     return replace(outcome, ladder=ladder, motion_db=None)

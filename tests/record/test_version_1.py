@@ -47,3 +47,18 @@ def test_it_replays_to_its_stored_figures():
 
 def test_it_replays_with_other_weights():
     assert testbed.replay(FOLDER, scheme="mr").measured.se_ul > 0
+
+
+def test_it_replays_to_every_term_of_its_gap():
+    stored = json.loads((FOLDER / "summary.json").read_text())["variants"]
+    for then, now in zip(stored, testbed.replay(FOLDER).variants, strict=True):
+        assert now.gap["dl"]["ageing"] == 0
+        calibration = then["gap"]["dl"]["calibration"]
+        assert now.gap["dl"]["calibration"] == pytest.approx(calibration, abs=1e-5)
+        for way, terms in then["gap"].items():
+            assert {key: now.gap[way][key] for key in terms} == pytest.approx(terms, abs=1e-3)
+
+
+def test_its_filters_are_as_wide_as_they_were_by_default_then():
+    bench = open_recording(FOLDER).header.bench
+    assert bench.bandwidth_hz == bench.sample_rate_hz
