@@ -58,6 +58,15 @@ def _nested_tuples(values: Any) -> Any:
     return tuple(map(_nested_tuples, values)) if isinstance(values, list) else values
 
 
+def _no_array(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        raise InputError(
+            "a bench takes its channels from a file, which its recording can name.",
+            "Save the array with numpy.save, and give the file's name and its axes.",
+        )
+    return value
+
+
 def _mcs(value: Any) -> Any:
     text = value.strip().lower() if isinstance(value, str) else ""
     if value is None or text == "auto":
@@ -100,7 +109,7 @@ class Overlay(Table):
     resolution: Annotated[Literal["antenna", "segment"], AnyCase] = Field(
         "antenna", description="One value per `antenna`, or per `segment` of P antennas"
     )
-    channels: FilePath | None = Field(
+    channels: Annotated[FilePath | None, BeforeValidator(_no_array)] = Field(
         None, description="Draw users from this channel file instead of the paper's model"
     )
     variable: str | None = Field(None, description="The array to read in that file")
@@ -145,6 +154,10 @@ class Waveform(Table):
     subcarriers: Count = Field(
         52, ge=16, description="OFDM: those used, about an empty one at DC; 13/16 of `fft_size`"
     )
+
+    def backoff_of(self, block: int) -> float:
+        """That block's level, in dB under the usual one."""
+        return self.backoff_db[block % len(self.backoff_db)]
 
     @property
     def wideband(self) -> bool:

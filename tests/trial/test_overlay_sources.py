@@ -99,3 +99,8 @@ def test_a_mask_is_a_switch_or_lies_beside_its_bench(tmp_path):
 def test_what_cannot_be_laid_over_is_refused(overlay, message):
     with pytest.raises(InputError, match=message):
         testbed.run(bench(overlay))
+
+
+def test_a_bench_says_how_to_give_it_an_array_of_channels():
+    with pytest.raises(InputError, match=r"overlay\.channels: .* from a file.*numpy\.save"):
+        bench({"channels": np.ones((4, 2), complex)})
