@@ -45,9 +45,9 @@ class BlockPlan:
 
         A single carrier is held to its peaks, so it keeps room for those of coded QAM.
         """
-        waveform, steps = bench.waveform, bench.waveform.backoff_db
+        waveform = bench.waveform
         crest = _QAM_PEAK if waveform.mcs is not None and not waveform.wideband else 1.0
-        backoff = from_db(-steps[self.index % len(steps)] / 2)
+        backoff = from_db(-waveform.backoff_of(self.index) / 2)
         return np.asarray(np.minimum(matched, safe / crest) * backoff)
 
     def data(self, bench: Bench, *, uplink: bool) -> Complex:

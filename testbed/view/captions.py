@@ -49,7 +49,7 @@ def terms(summary: Summary) -> str:
         f"not decoded bits. EE uses it on the scenario's {megahertz(summary.bandwidth_hz)}, while "
         f"this bench sends {summary.symbol_rate_hz / 1e6:.4g} million symbols a second."
         + " Set waveform.mcs to decode bits too."
-        * (not is_coded(summary))
+        * (not is_coded(summary) and any(v.measured.se_dl for v in summary.variants))
     )
 
 

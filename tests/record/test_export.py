@@ -15,6 +15,7 @@ from testbed.errors import InputError
 from testbed.mimo import sinr
 from testbed.record.export import array_files, write
 from testbed.record.recorder import Recorder
+from testbed.view import captions
 from tests.benches import small_bench
 
 VERSION_1 = Path(__file__).with_name("version-1")
@@ -168,3 +169,14 @@ def test_what_is_refused(recorded, tmp_path, monkeypatch):
     assert (list(tmp_path.iterdir()), mine.read_text()) == ([mine], "notes")
     testbed.export(recorded.folder, mine, variant="hrnp zf N=5", overwrite=True)
     assert {row["n"] for row in rows_of(mine)} == {"5"}
+
+
+def test_stepped_levels_are_exported_and_noted_under_any_weights(tmp_path):
+    testbed.run(small_bench(), blocks=3, mcs=5, backoff_db=[0, 6], out=(run := tmp_path / "run"))
+    assert exported(run, tmp_path / "a.npz")["backoff_db"].tolist() == [0, 6, 0]
+    testbed.export(run, tmp_path / "a.csv")
+    levels = {row["block"]: float(row["block_backoff_db"]) for row in rows_of(tmp_path / "a.csv")}
+    assert levels == {"0": 0, "1": 6, "2": 0}
+    other = testbed.replay(run, scheme="mr")
+    assert any("6 dB under the usual level" in note for note in other.notes)
+    assert "waveform.mcs" not in captions.terms(other)

@@ -46,7 +46,7 @@ def block_arrays(block: RecordedBlock, variant: int) -> Arrays:
         **_per_subcarrier(outcome),
     }
     flat: dict[str, Any] = (
-        _per_block(block.result, outcome) | _user_se(outcome, bench) | _coded(outcome)
+        _per_block(block.result, outcome, bench) | _user_se(outcome, bench) | _coded(outcome)
     )
     if block.shots:
         weights = block.weights(variant)
@@ -71,17 +71,18 @@ def user_rows(
         "n": header.bench.scenario.antennas if processing.selector == "all" else processing.n,
         "block": result.index,
     }
-    shared, users = _per_block(result, outcome), _per_user(outcome, header.bench)
+    shared, users = _per_block(result, outcome, header.bench), _per_user(outcome, header.bench)
     del shared["block"]
     for user in range(header.bench.scenario.users):
         own = {name: values[user].item() for name, values in users.items()}
         yield lead | {"user": user} | own | {f"block_{key}": x for key, x in shared.items()}
 
 
-def _per_block(result: BlockResult, outcome: Outcome) -> dict[str, float]:
+def _per_block(result: BlockResult, outcome: Outcome, bench: Bench) -> dict[str, float]:
     return {
         "block": result.index,
         "start_s": result.start_s,
+        "backoff_db": bench.waveform.backoff_of(result.index),
         "n_active": int(outcome.measured.n_active),
         "modeled_power_w": float(outcome.measured.power_w),
         "metered_power_w": np.nan if result.metered_w is None else result.metered_w,

@@ -173,11 +173,6 @@ def delivery_notes(bench: Bench, by_label: Mapping[str, Delivered | None]) -> tu
                 f"{' and more' * bool(dead[4:])}: every transport block failed its CRC. "
                 f"{lower}A stronger link would help."
             )
-    if any(waveform.backoff_db):
-        notes.append(
-            f"Blocks were sent up to {max(waveform.backoff_db):g} dB under the usual level. The "
-            "means mix all levels; the error-rate curves keep them apart."
-        )
     return tuple(notes)
 
 

@@ -67,6 +67,12 @@ def _on_the_bench(bench: Bench) -> Iterator[str]:
         )
     elif not bench.calibration.enabled:
         yield "Reciprocity calibration is off. The modeled downlink assumes none is needed."
+    if any(levels_db := bench.waveform.backoff_db):
+        yield (
+            f"Blocks were sent up to {max(levels_db):g} dB under the usual level."
+            + " The means mix all levels; the error-rate curves keep them apart."
+            * (len(set(levels_db)) > 1)
+        )
     in_use = {station.name for station in wiring.stations}
     if idle := [radio.name for radio in bench.radio if radio.name not in in_use]:
         yield f"Not needed for this many antennas and users: {', '.join(idle)}."
