@@ -342,3 +342,9 @@ def test_defaults_follow_the_waveform_and_change_with_it():
 def test_a_waveform_that_cannot_work_is_refused(tables, message):
     with pytest.raises(InputError, match=message):
         room_bench(**tables)
+
+
+def test_a_single_carrier_on_separate_antennas_is_told_to_use_feedback_in_a_room_too():
+    bench = room_bench(sim={"antennas": "separate"}, waveform={"kind": "single-carrier"})
+    with pytest.raises(BenchError, match=r"^Not reciprocal.*feedback"):
+        testbed.run(bench, blocks=1)

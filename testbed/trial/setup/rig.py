@@ -170,12 +170,22 @@ class Rig:
             set_levels(wideband, self._radios, self._overlay_peak)
         except SignalError:
             return fault
+        if fault.reason == "not reciprocal" and self._is_not_reciprocal(wideband):
+            return fault
         echoes = ripple(wideband)
         if echoes.interference_db is None or echoes.interference_db < _RUINS_A_CARRIER_DB:
             return fault
         if late := echoes.problems():
             return SignalError.of("not flat", late)
         return too_uneven(self._bench.waveform, echoes.interference_db)
+
+    def _is_not_reciprocal(self, wideband: Links) -> bool:
+        """Even with a waveform that equalizes the echoes."""
+        try:
+            calibrate(replace(wideband, offsets_hz={}), self._radios)
+        except SignalError as fault:
+            return fault.reason == "not reciprocal"
+        return False
 
     def _restore(self) -> Calibration:
         if self._calibration is not None and self._need < _Need.TUNING:
