@@ -30,6 +30,8 @@ from testbed.errors import InputError
 _PAYLOAD_CRC = {SHORT_CRC_BITS: CRC16, LONG_CRC_BITS: CRC24A}
 _LEAST_VARIANCE = 1e-12
 _LARGEST_SYMBOL = 1e6
+_AMPLE = 4.0
+"""Times the SINR of Shannon's bound. The decoder needs about twice that SINR."""
 
 
 @dataclass(frozen=True)
@@ -117,8 +119,19 @@ def _soft_bits(symbols: Complex, variance: Real, form: TransportFormat) -> Real:
         raise InputError("A noise variance is negative.", "Give it as a power, not in decibels.")
     heard = (abs(symbols) < _LARGEST_SYMBOL) & np.isfinite(variance)
     variance = np.where(heard, np.maximum(variance, _LEAST_VARIANCE), np.inf)
-    llrs = demap(np.where(heard, symbols, 0), variance, form.mcs.bits_per_symbol)
+    llrs = demap(np.where(heard, symbols, 0), _tempered(variance, form), form.mcs.bits_per_symbol)
     return llrs.reshape(-1, form.coded_bits)
+
+
+def _tempered(variance: Real, form: TransportFormat) -> Real:
+    """Scaled up where a slot claims far more SINR than its MCS needs.
+
+    Echoes and distortion are not in the measured noise. LLRs that are too sure all saturate the
+    decoder's bytes, and lose the proportions that it works from.
+    """
+    claimed = np.expm1(np.log1p(1 / variance).mean(axis=-1, keepdims=True))
+    enough = _AMPLE * max(2**form.mcs.efficiency - 1, 1)
+    return np.asarray(variance * np.maximum(claimed / enough, 1))
 
 
 def _gathered(llrs: Real, form: TransportFormat) -> Real:

@@ -165,3 +165,12 @@ def test_sizing_and_adaptation_load_without_numba():
 def test_the_examples_in_docstrings_hold(module):
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted > 0) == (0, True)
+
+
+@pytest.mark.parametrize(("index", "sinr_db"), [(2, 2.5), (12, 17.5), (22, 27)])
+def test_a_receiver_that_underrates_its_noise_still_decodes(index, sinr_db):
+    form, variance = transport_format(index, 832), 10 ** (-sinr_db / 10)
+    sent = encode(payload("slot", form, (20,)), "slot", form)
+    noise = np.random.default_rng(0).normal(size=(20, 2 * 832)).view(complex)
+    heard = sent + noise * np.sqrt(variance / 2)
+    assert decode(heard, variance / 100, "slot", form).passed.all()

@@ -130,3 +130,10 @@ def test_the_interval_of_a_rate_covers_it():
     errors = np.random.default_rng(0).binomial(60, 0.05, 2000)
     covered = [low <= 0.05 <= high for low, high in (wilson_interval(e, 60) for e in errors)]
     assert np.mean(covered) == pytest.approx(0.96, abs=0.02)
+
+
+def test_auto_holds_where_echoes_and_not_noise_limit_the_link():
+    bench = room_bench(sim={"link_loss_db": 30}, waveform=AUTO | {"kind": "single-carrier"})
+    result = testbed.run(bench.replace(scenario=bench.scenario.replace(antennas=16)), blocks=4)
+    assert any("not flat" in note for note in result.notes)
+    assert result.delivered.bler_ul <= 0.25
