@@ -5,6 +5,8 @@ import pytest
 import testbed
 from testbed.errors import InputError
 from testbed.trial import run
+from testbed.trial.plan import check_block_fits
+from testbed.trial.wiring import Wiring
 from tests.benches import room_bench
 
 FEEDBACK = {"downlink_csi": "feedback"}
@@ -59,3 +61,14 @@ def test_a_block_that_is_too_large_is_refused_before_a_radio_is_opened(monkeypat
     monkeypatch.delattr(run, "open_radios")
     with pytest.raises(InputError, match=f"(?s){words}"):
         testbed.run(room_bench(**tables))
+
+
+def test_many_coded_variants_fit_while_each_uses_few_antennas():
+    def check(**experiment):
+        tables = {"scenario": {"antennas": 1000}, "experiment": {"n": "4..23"} | experiment}
+        bench = room_bench(waveform={"mcs": 10}, **tables)
+        check_block_fits(bench, Wiring.of(bench), 2**18)
+
+    check(power_control="equal,max-min")
+    with pytest.raises(InputError, match="fewer than 20 variants"):
+        check(select_per="subband")
