@@ -8,8 +8,8 @@ import pytest
 
 from sim.channel import complex_normal
 from testbed.arrays import power
-from testbed.phy.alignment import misfit_db
-from testbed.trial.block import measure
+from testbed.phy.alignment import as_one_row, misfit_db
+from testbed.trial import block
 from testbed.trial.frames import coded
 from testbed.trial.frames.air import LiveAir
 from testbed.trial.frames.links import Links
@@ -48,8 +48,8 @@ def delivered(*metered_w):
             "dl": ([8, 12], [1000, 4000], [True, False], [0, 80]),
         },
     ]
-    for block, watts in zip(blocks, metered_w, strict=True):
-        delivery = {way: Delivery(*map(np.array, values)) for way, values in block.items()}
+    for ways, watts in zip(blocks, metered_w, strict=True):
+        delivery = {way: Delivery(*map(np.array, values)) for way, values in ways.items()}
         tally.add(SimpleNamespace(measured=measured, delivery=delivery), watts)
     return tally.summary()
 
@@ -61,9 +61,10 @@ SE_UL, SE_DL = 0.25 * 197 / 200 / (16 * 52), 0.75 * 197 / 200 / (64 * 52)
 def test_delivered_figures_are_those_counted_by_hand():
     d = delivered(None, None)
     assert (d.se_ul, d.se_dl) == pytest.approx((200 * SE_UL, 2000 * SE_DL))
-    assert d.se_dl_ci95 / d.se_ul_ci95 == pytest.approx(1000 * SE_DL / (200 * SE_UL))
+    t = d.se_ul_ci95 / (200 * SE_UL)
+    assert d.se_dl_ci95 == pytest.approx(t * 1000 * SE_DL)
     assert (d.bler_ul, d.bler_dl, d.ber_ul, d.ber_dl) == (0.75, 0.25, 0.05, 0.01)
-    assert d.ber_ul_ci95 / d.ber_dl_ci95 == pytest.approx(0.02 / 0.0075)
+    assert (d.ber_ul_ci95, d.ber_dl_ci95) == pytest.approx((t * 0.02, t * 0.0075))
     assert d.mean_mcs == {"ul": 2, "dl": 9.5}
     assert d.throughput_bit_per_s == pytest.approx(13e6 * (d.se_ul + d.se_dl))
     assert d.power_w - 10 == pytest.approx(1.15e-9 * d.throughput_bit_per_s)
@@ -117,7 +118,7 @@ def test_a_downlink_that_is_only_modeled_is_modeled_as_if_it_were_sent():
     plan = next(blocks).plan
     air = LiveAir({r.name: r for r in radios}, {r.name: r.hardware.channels for r in bench.radio})
     links = Links(bench, Wiring.of(bench), air, plan.frame_samples, plan.offsets_hz)
-    sent, unsent = measure(links, plan, 2 * bench.variants(), [0, None]).outcomes
+    sent, unsent = block.measure(links, plan, 2 * bench.variants(), [0, None]).outcomes
     assert unsent.modeled.sinr_dl == pytest.approx(sent.modeled.sinr_dl, rel=0.25)
     assert sent.measured.sinr_dl == pytest.approx(sent.modeled.sinr_dl, rel=0.3)
     assert np.isnan(unsent.measured.se_dl)
@@ -182,13 +183,16 @@ def test_on_a_weak_link_the_loudest_radio_sends_at_full_scale_and_none_above(mon
     assert loudest == pytest.approx(dict.fromkeys(loudest, modem.full_scale), rel=0.01)
 
 
-def test_the_motion_is_against_the_channels_that_sent(monkeypatch):
-    """One antenna serves both users, so three of the array's channels are off."""
-    mask = np.zeros((8, 2))
-    mask[0] = 1
-    processing = {"n": 1, "scheme": "mr", "selector": "strongest"}
-    tables = {"overlay": {"mask": mask}, "processing": processing}
-    (array, _), blocks = start(room_bench(sim=NONE, small=True, array=["fmcomms5"], **tables))
+def test_a_single_carrier_gives_all_slots_one_amplitude_as_stored_recordings_have_it(monkeypatch):
+    formed, form = [], block.form_beams
+    monkeypatch.setattr(block, "form_beams", lambda *a: formed.append(form(*a)) or formed[-1])
+    first_block(small_bench(sim=NONE | {"link_loss_db": 80}))
+    assert np.ptp(formed[0].amplitude) == 0
+
+
+def moved_before_the_downlink(monkeypatch, bench):
+    """The block, and the physical downlink before and after."""
+    (array, _), blocks = start(bench)
     world, exchange, band_hz = array.transceiver.world, LiveAir.exchange, np.linspace(-8e6, 8e6, 52)
 
     def moving(air, burst):
@@ -197,8 +201,26 @@ def test_the_motion_is_against_the_channels_that_sent(monkeypatch):
         return exchange(air, burst)
 
     monkeypatch.setattr(LiveAir, "exchange", moving)
-    was, block, now = world.response(band_hz), next(blocks), world.response(band_hz)
-    times_s = {shot.key.split("/")[0]: shot.capture.time_s for shot in block.shots}
-    (outcome,) = block.result.outcomes
+    was = world.response(band_hz).mT
+    return next(blocks), was, world.response(band_hz).mT
+
+
+def test_the_motion_is_against_the_channels_that_sent(monkeypatch):
+    """One antenna serves both users, so three of the array's channels are off."""
+    overlay = {"mask": np.outer(np.arange(8) == 0, [1, 1])}
+    processing = {"n": 1, "scheme": "mr", "selector": "strongest"}
+    tables = {"array": ["fmcomms5"], "overlay": overlay, "processing": processing}
+    seen, was, now = moved_before_the_downlink(
+        monkeypatch, room_bench(sim=NONE, small=True, **tables)
+    )
+    times_s = {shot.key.split("/")[0]: shot.capture.time_s for shot in seen.shots}
+    (outcome,) = seen.result.outcomes
     assert outcome.turnaround_s == pytest.approx(times_s["downlink"] - times_s["uplink"])
-    assert outcome.motion_db == pytest.approx(misfit_db(now[:, :1].mT, was[:, :1].mT, 0), abs=0.5)
+    assert outcome.motion_db == pytest.approx(misfit_db(now[..., :1], was[..., :1], 0), abs=0.5)
+
+
+def test_chains_that_were_not_calibrated_do_not_count_as_motion(monkeypatch):
+    tables = {"sim": NONE | {"chain_mismatch": True}, "calibration": {"enabled": False}}
+    seen, was, now = moved_before_the_downlink(monkeypatch, room_bench(small=True, **tables))
+    true_db = misfit_db(as_one_row(now), as_one_row(was), 0)
+    assert seen.result.outcomes[0].motion_db == pytest.approx(true_db, abs=0.5)

@@ -40,6 +40,13 @@ def test_a_corner_measures_what_is_modeled(tables):
             {"waveform": {"fft_size": 2048, "cyclic_prefix": 1024, "downlink_symbols": 70}},
             "fft_size",
         ),
+        (
+            {
+                "waveform": {"kind": "single-carrier", "uplink_symbols": 964},
+                "scenario": {"antennas": 10_000},
+            },
+            "uplink would be 320,000,000 captured",
+        ),
         ({"scenario": {"antennas": 4000}, "calibration": FEEDBACK}, "pilot for each antenna"),
         ({"scenario": {"antennas": 400}, "waveform": {"uplink_airtime": 64}}, "uplink_airtime"),
         (

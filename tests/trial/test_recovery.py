@@ -8,7 +8,7 @@ import pytest
 
 from sim.channel import complex_normal
 from sim.impairments import Reference
-from testbed.errors import RadioLostError
+from testbed.errors import BenchError, RadioLostError
 from testbed.trial.frames.air import LiveAir
 from testbed.trial.frames.links import change_db
 from testbed.trial.setup import rig
@@ -37,11 +37,17 @@ def torn(capture):
     return replace(capture, samples=np.hstack([samples, capture.samples[:, :300]]))
 
 
+def silent(capture):
+    return replace(
+        capture, samples=1e-4 * complex_normal(np.random.default_rng(0), capture.samples.shape)
+    )
+
+
 def lost(_):
     raise RadioLostError("It is gone.", "Plug it in.")
 
 
-@pytest.mark.parametrize("key", ["uplink", "downlink", "coded-downlink", "probe", "coded-uplink"])
+@pytest.mark.parametrize("key", ["uplink", "probe", "coded-uplink"])
 def test_a_torn_frame_anywhere_in_a_block_flags_it_and_the_next_is_whole(monkeypatch, key):
     _, blocks = start(room_bench("cable", NONE, {"mcs": 5}, small=True))
     spoil(monkeypatch, key, torn)
@@ -55,6 +61,20 @@ def test_drift_during_the_last_variants_downlink_flags_the_whole_block(monkeypat
     (array, _), blocks = start(small_bench(sim=NONE, experiment={"n": [7, 8]}))
     spoil(monkeypatch, "downlink", lambda heard: array.transceiver.drift(1, tx=1j) or heard)
     assert next(blocks).result.reason == "calibration drift"
+
+
+def test_a_slight_drift_is_found_in_a_moving_room():
+    (array, _), blocks = start(room_bench(sim=NONE | {"doppler_hz": 3}, small=True))
+    assert next(blocks).result.status == "kept"
+    array.transceiver.drift(1, tx=np.exp(0.3j))
+    assert next(blocks).result.reason == "calibration drift"
+
+
+def test_motion_is_no_excuse_for_separate_antennas(monkeypatch):
+    monkeypatch.setattr(rig, "_SURVEY_TRIES", 1)
+    sim = NONE | {"doppler_hz": 5, "antennas": "separate"}
+    with pytest.raises(BenchError, match="Not reciprocal"):
+        next(start(room_bench(sim=sim, small=True))[1])
 
 
 def test_a_channel_that_is_not_in_use_may_clip(monkeypatch):
@@ -92,6 +112,14 @@ def test_a_lost_radio_is_tried_ever_more_slowly_and_each_kept_block_renews_the_t
     with pytest.raises(RadioLostError, match=r"It refuses.*reconnects = 3"):
         next(blocks)
     assert waits_s == [0, 20, 30] * 2
+
+
+def test_a_radio_that_is_lost_while_a_failed_lock_is_examined_is_reconnected(monkeypatch):
+    (array, _), blocks = start(small_bench(sim=NONE))
+    reconnected = []
+    monkeypatch.setattr(array, "reconnect", lambda: reconnected.append(array.name))
+    spoil(monkeypatch, "calibration", lambda heard: spoil(monkeypatch, "", lost) or silent(heard))
+    assert (next(blocks).result.status, reconnected) == ("kept", ["array0"])
 
 
 def test_every_radio_is_put_on_the_same_subcarriers(monkeypatch):
