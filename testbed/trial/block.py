@@ -17,7 +17,7 @@ from testbed.trial.frames.uplink import Uplink, measure_uplink, probe_uplink, re
 from testbed.trial.plan import SELECTOR_STREAM, BlockPlan, block_rng
 from testbed.trial.results import Delivery, Outcome
 from testbed.trial.scoring.score import Sent, measure_sinr, score
-from testbed.trial.setup.calibration import drifted
+from testbed.trial.setup.calibration import drifted, stays_still
 
 _STILL_DB = 10.0
 """Motion this far under a downlink's misfit cannot be its cause."""
@@ -151,8 +151,9 @@ def _require_calibrated(
     calibration = plan.calibration
     for radio in links.wiring.array:
         off_db = max((d.misfits_db.get(radio, -300.0) for d in downlinks), default=-300.0)
-        if off_db > calibration.tolerance_db(links) and (
-            motion_db < off_db - _STILL_DB or drifted(links, calibration, radio)
-        ):
+        if off_db <= calibration.tolerance_db(links):
+            continue
+        still = motion_db < off_db - _STILL_DB and stays_still(links, radio)
+        if still or drifted(links, calibration, radio):
             detail = f"the downlink of {radio.name} is {off_db:.0f} dB off its prediction"
             raise SignalError("calibration drift", detail)

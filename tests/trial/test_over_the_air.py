@@ -348,3 +348,8 @@ def test_a_single_carrier_on_separate_antennas_is_told_to_use_feedback_in_a_room
     bench = room_bench(sim={"antennas": "separate"}, waveform={"kind": "single-carrier"})
     with pytest.raises(BenchError, match=r"^Not reciprocal.*feedback"):
         testbed.run(bench, blocks=1)
+
+
+def test_one_link_that_moves_and_comes_back_is_not_taken_for_drift():
+    bench = small_bench(["pluto"], ["pluto"], waveform={"kind": "ofdm"}, sim={"doppler_hz": 5})
+    assert {block.result.status for block in start(bench, blocks=40)[1]} == {"kept"}

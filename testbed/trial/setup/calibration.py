@@ -26,7 +26,7 @@ from testbed.trial.wiring import Station
 _BEACONS = 64
 _STILL_DB = -30.0
 """Less motion than this within a round leaves far less in the uplink between its two ends."""
-_MOVING_ROUNDS, _RECHECK_ROUNDS = 12, 8
+_MOVING_ROUNDS, _RECHECK_ROUNDS, _STILL_ROUNDS = 12, 8, 4
 _ECHO_MARGIN_DB = 6.0
 """Where the waveform cannot equalize the echoes, the two directions differ by about as much."""
 _log = logging.getLogger(__name__)
@@ -146,6 +146,12 @@ def drifted(links: Links, calibration: Calibration, radio: Station) -> bool:
         if drift < tolerance + scatter / (4 * len(scatters)):
             return False
     return bool(drift > tolerance + 2 * scatter / _RECHECK_ROUNDS + scatter**2)
+
+
+def stays_still(links: Links, radio: Station) -> bool:
+    """One look cannot tell: with few ports, a room that moves often comes back to where it was."""
+    rounds = islice(_rounds(links, f"still/{radio.name}", (radio,)), _STILL_ROUNDS)
+    return all(one.motion_db < _STILL_DB for one in rounds)
 
 
 def _shifts_hz(links: Links) -> dict[str, float]:
