@@ -144,7 +144,9 @@ def test_the_mcs_is_chosen_more_warily_in_a_moving_room(monkeypatch, doppler_hz,
     asked = []
     monkeypatch.setattr(coded, "choose_mcs", lambda _, *rest: asked.append(rest) or 5)
     sim = NONE | {"doppler_hz": doppler_hz}
-    first_block(room_bench(sim=sim, waveform={"mcs": "auto"}, small=True))
+    first_block(
+        room_bench(sim=sim, waveform={"mcs": "auto"}, small=True, scenario={"pilot_length": 8})
+    )
     assert asked == list(zip([52 * 64] * 2 + [52 * 16] * 2, margins_db, strict=True))
 
 

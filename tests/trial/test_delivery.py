@@ -40,6 +40,12 @@ def test_auto_follows_a_weak_link_down(kind):
     assert max(delivered.bler_ul, delivered.bler_dl) < 0.2
 
 
+def test_auto_allows_for_a_lone_users_single_pilot():
+    tables = {"scenario": {"antennas": 1, "users": 1}, "processing": {"n": 1}}
+    delivered = testbed.run(room_bench(waveform=AUTO, small=True, **tables), blocks=8).delivered
+    assert max(delivered.bler_ul, delivered.bler_dl) < 0.2
+
+
 def test_the_highest_mcs_on_a_weak_link_delivers_nothing_and_says_so():
     result = testbed.run(room_bench(sim={"link_loss_db": 85}, small=True), blocks=2, mcs=26)
     delivered = result.delivered

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.arrays import Complex, Index, Mask, Real, power
+from testbed.arrays import Complex, Index, Mask, Real, power, to_db
 from testbed.coding.adaptation import choose_mcs
 from testbed.coding.transport import TransportFormat, transport_format
 from testbed.mimo.pilots import ls_estimate, pilot_book
@@ -25,6 +25,8 @@ from testbed.trial.results import Delivery
 
 _UPLINK_MARGIN_DB, _DOWNLINK_MARGIN_DB = 1.0, 2.0
 """For the error of the report. Only the downlink's was made without that of the pilots."""
+_OVER_PILOTS_DB = 0.4
+"""With few pilots, the margin is this much more than the noise that they add to a user's gain."""
 _MOVING_DB, _MOVING_MARGIN_DB = -25.0, 4.0
 """A channel that has changed this much by its downlink will have left the report behind."""
 
@@ -93,8 +95,10 @@ def deliver_uplink(
     report: Report,
 ) -> Delivery:
     """The array combines with weights from the pilots that come with the codewords."""
-    count = links.bench.waveform.uplink_symbols
-    words = _codewords(links, plan, key, count, report, _UPLINK_MARGIN_DB)
+    s, count = links.bench.scenario, links.bench.waveform.uplink_symbols
+    # The report already has the noise in the other users' estimates.
+    own_error = 1 / (s.tau_p * s.pilot_power_w / s.ul_power_w + s.users - 1)
+    words = _codewords(links, plan, key, count, report, _margin_db(_UPLINK_MARGIN_DB, own_error))
     heard, v = repeat_uplink(links, plan, key, uplink, weights, words.encode())
     s, levels = heard.scenario, weights.powers.ul if weights.powers else np.ones(len(words.mcs))
     gains = v.conj().mT @ heard.h_est * np.sqrt(levels)
@@ -114,13 +118,19 @@ def deliver_downlink(
 ) -> Delivery:
     """Orthogonal pilots go through the beams first, and show each user what every beam gives it."""
     scenario, count = links.bench.scenario, links.bench.waveform.downlink_symbols
-    words = _codewords(links, plan, key, count, report, _DOWNLINK_MARGIN_DB)
+    margin_db = _margin_db(_DOWNLINK_MARGIN_DB, 1 / scenario.tau_p)
+    words = _codewords(links, plan, key, count, report, margin_db)
     book, data = pilot_book(scenario.tau_p, scenario.users), words.encode()
     pilots = np.broadcast_to(book.conj().T, (*data.shape[:-1], len(book)))
     heard = measure_downlink(links, key, beams.carrying(np.concatenate([pilots, data], -1)), csi)
     at_pilots, received = np.split(heard.data, [len(book)], axis=-1)
     noise = heard.noise[links.wiring.user_channel]
     return words.decode(_equalized(received, ls_estimate(at_pilots, book), noise))
+
+
+def _margin_db(least_db: float, own_error: float) -> float:
+    """``own_error`` is the share of noise that a user's estimate of its own gain adds."""
+    return max(least_db, to_db(1 + own_error) + _OVER_PILOTS_DB)
 
 
 def _codewords(
