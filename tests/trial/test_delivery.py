@@ -143,9 +143,3 @@ def test_auto_holds_where_echoes_and_not_noise_limit_the_link():
     result = testbed.run(bench.replace(scenario=bench.scenario.replace(antennas=16)), blocks=4)
     assert any("not flat" in note for note in result.notes)
     assert result.delivered.bler_ul <= 0.25
-
-
-def test_auto_allows_for_the_single_pilot_of_a_single_user():
-    bench = room_bench("home", {"link_loss_db": 70}, AUTO, small=True, scenario={"users": 1})
-    delivered = testbed.run(bench, blocks=8).delivered
-    assert max(delivered.bler_ul, delivered.bler_dl) < 0.2

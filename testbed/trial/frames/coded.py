@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.arrays import Complex, Index, Mask, Real, power, to_db, to_db
+from testbed.arrays import Complex, Index, Mask, Real, power, to_db
 from testbed.coding.adaptation import choose_mcs
 from testbed.coding.transport import TransportFormat, transport_format
 from testbed.mimo.pilots import ls_estimate, pilot_book
@@ -24,7 +24,7 @@ from testbed.trial.plan import BlockPlan
 from testbed.trial.results import Delivery
 
 _UPLINK_MARGIN_DB, _DOWNLINK_MARGIN_DB = 1.0, 2.0
-"""For the error of the report, and for that of four pilots, which the report does not show."""
+"""For the error of the report. Only the downlink's was made without that of the pilots."""
 _OVER_PILOTS_DB = 0.4
 """With few pilots, the margin is this much more than the noise that they add to a user's gain."""
 _MOVING_DB, _MOVING_MARGIN_DB = -25.0, 4.0
@@ -137,7 +137,6 @@ def _codewords(
     links: Links, plan: BlockPlan, key: str, count: int, report: Report, margin_db: float
 ) -> Codewords:
     asked, mcs = links.bench.waveform.mcs, report.sent_mcs
-    margin_db += _few_pilots_db(links.bench.scenario.tau_p)
     margin_db += _MOVING_MARGIN_DB * (report.change_db > _MOVING_DB)
     if mcs is None:
         by_user = report.sinr.reshape(-1, links.wiring.users).T
@@ -148,11 +147,6 @@ def _codewords(
             ]
         )
     return Codewords(f"{plan.seed}/{plan.index}/{key}", mcs, links.modem.band, count)
-
-
-def _few_pilots_db(count: int) -> float:
-    """What fewer than four cost on top: a gain taken from n pilots adds 1/n of the noise."""
-    return max(to_db((1 + 1 / count) / (1 + 1 / 4)), 0.0)
 
 
 def _equalized(received: Complex, gains: Complex, noise: Real) -> Equalized:
