@@ -249,6 +249,12 @@ def test_a_strong_one_ends_the_run_with_its_true_cause(tmp_path):
         testbed.run(room_bench(sim=sim, small=True), blocks=1)
 
 
+def test_one_so_late_that_it_looks_like_lost_samples_is_named_beside_them(tmp_path):
+    sim = echoes(tmp_path / "room.npz", [0, 20_000], [0, -6])
+    with pytest.raises(BenchError, match=r"echo.*cyclic prefix"):
+        testbed.run(room_bench(sim=sim, small=True), blocks=1)
+
+
 def test_the_remedy_for_long_echoes_works(tmp_path):
     sim = echoes(tmp_path / "long.npz", [0, 40, 1500], [0, -3, 0])
     result = testbed.run(room_bench(sim=sim, waveform={"fft_size": 256}, small=True), blocks=1)

@@ -163,6 +163,9 @@ class Rig:
         """A weak link looks torn or not reciprocal, as does a single carrier among echoes."""
         if fault.reason in (*_LIKE_ECHOES, "too weak") and (poor := worst(self._watch.lasting)):
             return poor
+        if self._bench.waveform.wideband and fault.reason == "torn":
+            detail = f"{fault.detail}, or an echo comes many symbols past the cyclic prefix"
+            return SignalError("torn", detail, fault.problems)
         if self._bench.waveform.wideband or fault.reason not in _LIKE_ECHOES:
             return fault
         wideband = as_ofdm(self.links()[0])
