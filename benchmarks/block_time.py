@@ -9,6 +9,7 @@ import time
 from threadpoolctl import threadpool_limits
 
 from testbed.bench import Bench
+from testbed.cli.memory import collect_less_often, reuse_freed_memory
 from testbed.radio.simulated import simulated_radios
 from testbed.trial.loop import run_blocks
 from testbed.trial.overlay import Overlays
@@ -67,6 +68,8 @@ def measure(kind):
 
 
 if __name__ == "__main__":
+    reuse_freed_memory()  # as the command does
+    collect_less_often()
     print(f"M = 100, K = 4, HRNP, ZF, N = 6; medians of {BLOCKS} blocks, one thread")
     with threadpool_limits(1):
         for kind in ROOMS:

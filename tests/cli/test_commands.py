@@ -66,7 +66,7 @@ def test_the_demo_uses_emulated_boards_and_says_so(xlmimo):
 
 
 def test_without_libiio_the_demo_simulates_and_emulated_explains(xlmimo, bench, no_libiio):
-    done = xlmimo("demo", "--blocks", 2, "--json", env=no_libiio)
+    done = xlmimo("demo", "--blocks", 1, "--json", env=no_libiio)
     assert "Using the sim backend" in done.stderr
     assert json.loads(done.stdout)["backend"] == "sim"
     refused = xlmimo("run", bench, "--backend", "emulated", env=no_libiio)

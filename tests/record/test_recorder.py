@@ -1,6 +1,7 @@
 import hashlib
 import json
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import asdict, replace
 from threading import Barrier
 
@@ -109,11 +110,11 @@ def test_of_many_claims_on_one_folder_one_wins(tmp_path):
     def claim(folder):
         together.wait()
         try:
-            return bool(Recorder(folder).__enter__())
+            return bool(winners.enter_context(Recorder(folder)))
         except InputError:
             return False
 
-    with ThreadPoolExecutor(4) as pool:
+    with ExitStack() as winners, ThreadPoolExecutor(4) as pool:
         for attempt in range(30):
             assert sum(pool.map(claim, [tmp_path / str(attempt)] * 4)) == 1
 
