@@ -12,6 +12,16 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 BenchArgument = Annotated[Path, typer.Argument(metavar="BENCH", help="The bench file.")]
+BackendOption = Annotated[
+    str,
+    typer.Option(
+        metavar="sim|emulated|iio",
+        help="Simulated radios, emulated boards through pyadi-iio, or the bench's own URIs.",
+    ),
+]
+TransmitOption = Annotated[
+    bool, typer.Option("--transmit", help="Allow the iio backend to transmit.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document on stdout.")]
 SeedOption = Annotated[int, typer.Option(min=0, help="The same seed gives the same draws.")]
 

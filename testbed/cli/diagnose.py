@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
-from testbed.cli.common import BenchArgument, JsonOption, SeedOption, console, print_json
+from testbed.cli.common import (
+    BackendOption,
+    BenchArgument,
+    JsonOption,
+    SeedOption,
+    TransmitOption,
+    console,
+    print_json,
+)
 
 if TYPE_CHECKING:
     from testbed.diagnosis.results import Diagnosis
@@ -14,21 +22,13 @@ if TYPE_CHECKING:
 
 def command(
     bench: BenchArgument,
-    backend: Annotated[
-        str,
-        typer.Option(
-            metavar="sim|emulated|iio",
-            help="Simulated radios, emulated boards through pyadi-iio, or the bench's own URIs.",
-        ),
-    ] = "sim",
+    backend: BackendOption = "sim",
     seed: SeedOption = 0,
     out: Annotated[
         Path | None,
         typer.Option(metavar="ARCHIVE", help="Write a ZIP file to attach to a bug report."),
     ] = None,
-    transmit: Annotated[
-        bool, typer.Option("--transmit", help="Allow the iio backend to transmit.")
-    ] = False,
+    transmit: TransmitOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Measure every link, and name each problem with its remedy. Exits with 1 if there is any."""

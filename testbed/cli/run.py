@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.common import BenchArgument, JsonOption
+from testbed.cli.common import BackendOption, BenchArgument, JsonOption, TransmitOption
 from testbed.cli.trials import (
     BlocksOption,
     OutOption,
@@ -19,13 +19,7 @@ from testbed.cli.trials import (
 
 def command(
     bench: BenchArgument,
-    backend: Annotated[
-        str,
-        typer.Option(
-            metavar="sim|emulated|iio",
-            help="Simulated radios, emulated boards through pyadi-iio, or the bench's own URIs.",
-        ),
-    ] = "sim",
+    backend: BackendOption = "sim",
     blocks: BlocksOption = 20,
     seed: Annotated[
         int | None, typer.Option(min=0, help="The same seed gives the same draws; 0 if left out.")
@@ -55,9 +49,7 @@ def command(
         typer.Option(metavar="ENDPOINT", help="Feed 'xlmimo monitor': tcp://127.0.0.1:5556."),
     ] = None,
     live: Annotated[bool, typer.Option("--live", help="Show the monitor's view here.")] = False,
-    transmit: Annotated[
-        bool, typer.Option("--transmit", help="Allow the iio backend to transmit.")
-    ] = False,
+    transmit: TransmitOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Run a trial, and compare measured with modeled SE and EE.
