@@ -206,9 +206,14 @@ def _share_of_time(links: Links, before: Sounding, down: Sounding, after: Soundi
     """For each user channel, how far the downlink lay from its uplink before to its one after."""
     shares, down_s = [], down.heard[0][0].time_s
     for (first, *_), (last, *_) in zip(before.heard, after.heard, strict=True):
-        if down_s is None or first.time_s is None or last.time_s in (None, first.time_s):
+        if (
+            down_s is None
+            or first.time_s is None
+            or last.time_s is None
+            or last.time_s == first.time_s
+        ):
             shares.append(0.5)
-        elif last.time_s is not None:
+        else:
             shares.append((down_s - first.time_s) / (last.time_s - first.time_s))
     return np.repeat(shares, [station.channels for station in links.wiring.user])
 

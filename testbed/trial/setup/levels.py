@@ -29,6 +29,7 @@ _STRONGEST_BEACON = 0.85
 _RAMP_START_DB, _RAMP_STEP_DB = 30, 10
 _NOISE_GAINS, _NOISE_SAMPLES = 9, 4096
 _AS_GOOD_DB = 0.5
+_AVERAGING_DB = 10
 _ROOM_DB = 3.0
 """Over a beacon, for the channels of a payload, which add up."""
 _MOVING_DB, _MOVING_PROBES = -35.0, 8
@@ -247,7 +248,6 @@ def _first_lock(links: Links, sender: _End, listeners: list[_End]) -> list[Recep
 
 
 def _snr_db(heard: Reception) -> float:
-    """Of the response, and so of several beacons together."""
-    return (
-        to_db(float(link_gains(heard.response).mean()) / max(heard.response_variance, 1e-30)) - 10
-    )
+    """Of one beacon, roughly. The response is the mean of several, and so has less noise."""
+    gain = float(link_gains(heard.response).mean())
+    return to_db(gain / max(heard.response_variance, 1e-30)) - _AVERAGING_DB

@@ -19,13 +19,12 @@ from testbed.trial.frames.links import Level, Links, Offsets
 from testbed.trial.plan import check_block_fits
 from testbed.trial.results import Health
 from testbed.trial.setup.calibration import Calibration, calibrate
-from testbed.trial.setup.echoes import as_ofdm, ripple, too_uneven
+from testbed.trial.setup.echoes import NOTABLE_DB, as_ofdm, ripple, too_uneven
 from testbed.trial.setup.levels import set_levels
 from testbed.trial.setup.ports.watch import Watch, worst
 from testbed.trial.wiring import Wiring
 
 _SURVEY_TRIES = 4
-_RUINS_A_CARRIER_DB = -35.0
 _LIKE_ECHOES = ("torn", "no signal", "not reciprocal")
 _log = logging.getLogger(__name__)
 
@@ -176,7 +175,7 @@ class Rig:
         if fault.reason == "not reciprocal" and self._is_not_reciprocal(wideband):
             return fault
         echoes = ripple(wideband)
-        if echoes.interference_db is None or echoes.interference_db < _RUINS_A_CARRIER_DB:
+        if echoes.interference_db is None or echoes.interference_db < NOTABLE_DB:
             return fault
         if late := echoes.problems():
             return SignalError.of("not flat", late)
