@@ -1,9 +1,23 @@
 """Small benches for the tests, and a way to run one on radios that the test can reach."""
 
+import numpy as np
+
 from testbed.bench import Bench
 from testbed.radio.simulated import simulated_radios
 from testbed.trial.loop import run_blocks
 from testbed.trial.overlay import Overlays
+
+NONE = {"impairments": "none"}
+FARM = {
+    "array": ["pluto-2r2t"] * 4,
+    "user": ["pluto"] * 2,
+    "scenario": {"antennas": 32, "users": 2},
+    "processing": {"n": 5},
+}
+
+
+def se(figures):
+    return np.array([figures.se_ul, figures.se_dl])
 
 
 def bench_of(array=("fmcomms5",), user=("fmcomms5",), **tables):

@@ -18,9 +18,8 @@ from testbed.trial.results import Delivery, Header
 from testbed.trial.scoring.delivered import DeliveryTally, wilson_interval
 from testbed.trial.scoring.score import measure_sinr
 from testbed.trial.wiring import Wiring
-from tests.benches import room_bench, small_bench, start
+from tests.benches import NONE, room_bench, small_bench, start
 
-NONE = {"impairments": "none"}
 UNEVEN = {"pilot_length": 3, "pilot_power_w": 0.025, "uplink_fraction": 0.25}
 """No two of its factors are alike, so that none can stand in for another."""
 

@@ -4,19 +4,7 @@ import numpy as np
 import pytest
 
 import testbed
-from tests.benches import bench_of, small_bench
-
-NONE = {"impairments": "none"}
-FARM = {
-    "array": ["pluto-2r2t"] * 4,
-    "user": ["pluto"] * 2,
-    "scenario": {"antennas": 32, "users": 2},
-    "processing": {"n": 5},
-}
-
-
-def se(figures):
-    return np.array([figures.se_ul, figures.se_dl])
+from tests.benches import FARM, NONE, bench_of, se, small_bench
 
 
 @pytest.fixture(scope="module")

@@ -13,9 +13,8 @@ from testbed.trial.frames.links import Links
 from testbed.trial.frames.uplink import measure_uplink
 from testbed.trial.plan import uplink_slot_symbols
 from testbed.trial.wiring import Wiring
-from tests.benches import bench_of, start
+from tests.benches import NONE, bench_of, start
 
-NONE = {"impairments": "none"}
 SHORT = {"antennas": 32}
 
 

@@ -16,21 +16,10 @@ from testbed.radio.simulated import simulated_radios
 from testbed.trial.frames.air import LiveAir
 from testbed.trial.frames.uplink_slots import Slots
 from testbed.trial.wiring import Wiring
-from tests.benches import bench_of, room_bench, small_bench, start
+from tests.benches import FARM, NONE, bench_of, room_bench, se, small_bench, start
 
 ROOMS = ["home", "office", "hall"]
-NONE = {"impairments": "none"}
 FEEDBACK = {"downlink_csi": "feedback"}
-FARM = {
-    "array": ["pluto-2r2t"] * 4,
-    "user": ["pluto"] * 2,
-    "scenario": {"antennas": 32, "users": 2},
-    "processing": {"n": 5},
-}
-
-
-def se(figures):
-    return np.array([figures.se_ul, figures.se_dl])
 
 
 @cache

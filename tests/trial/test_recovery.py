@@ -12,9 +12,7 @@ from testbed.errors import BenchError, RadioLostError
 from testbed.trial.frames.air import LiveAir
 from testbed.trial.frames.links import change_db
 from testbed.trial.setup import rig
-from tests.benches import room_bench, small_bench, start
-
-NONE = {"impairments": "none"}
+from tests.benches import NONE, room_bench, small_bench, start
 
 
 def spoil(monkeypatch, key, change):
