@@ -6,6 +6,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+# Whichever test happens to compile first would find the notice in its output.
+os.environ["XLMIMO_COMPILE_QUIETLY"] = "1"
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
 

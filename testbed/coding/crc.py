@@ -1,8 +1,8 @@
 """The cyclic redundancy checks (CRC) of 3GPP TS 38.212, 5.1."""
 
-import numba
 import numpy as np
 
+from sim.compiling import compiled
 from testbed.arrays import Bits, Index, Mask
 
 CRC16 = 0x11021
@@ -26,7 +26,7 @@ def passes_crc(bits: Bits, polynomial: int) -> Mask:
     return passed
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _remainders(bits: Bits, polynomial: int, width: int) -> Index:
     remainders = np.empty(len(bits), np.int64)
     for row in range(len(bits)):

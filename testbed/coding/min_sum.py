@@ -10,11 +10,10 @@ end to end, in the turn of the row that last wrote it.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from sim.compiling import compiled, inner
 from testbed.arrays import Bits, Index, Real
 from testbed.coding import simd
 from testbed.coding.ldpc import Edges, LdpcCode
@@ -75,7 +74,7 @@ def _aligned(size: int) -> Bytes:
     return spare[-spare.ctypes.data % LANES :][:size]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _decode(codewords: Bytes, edges: Edges, state: _State, iterations: int) -> None:
     """Replace the LLRs of ``[n, columns, Z]`` by the final beliefs."""
     for n in range(len(codewords)):
@@ -89,7 +88,7 @@ def _decode(codewords: Bytes, edges: Edges, state: _State, iterations: int) -> N
         _finish(codewords[n], state)
 
 
-@register_jitable(forceinline=True)
+@inner(forceinline=True)
 def _begin(columns: Bytes, state: _State) -> None:
     for start in range(0, len(state.messages), LANES):
         simd.store(state.messages, start, simd.filled(0))
@@ -101,7 +100,7 @@ def _begin(columns: Bytes, state: _State) -> None:
             once[bit] = again[bit] = columns[column, bit]
 
 
-@register_jitable(forceinline=True)
+@inner(forceinline=True)
 def _finish(columns: Bytes, state: _State) -> None:
     for column in range(len(columns)):
         beliefs = state.beliefs[_turned(column, 0, state) :]
@@ -109,14 +108,14 @@ def _finish(columns: Bytes, state: _State) -> None:
             columns[column, bit] = beliefs[bit]
 
 
-@register_jitable(forceinline=True)
+@inner(forceinline=True)
 def _turned(column: int, shift: int, state: _State) -> int:
     """Where to load a column's beliefs so that they come turned by ``shift``."""
     further: int = shift - state.turns[column]
     return 2 * column * state.span + (further + state.lifting if further < 0 else further)
 
 
-@register_jitable(forceinline=True)
+@inner(forceinline=True)
 def _read_row(edges: Edges, row: int, state: _State) -> None:
     first = edges.starts[row]
     for edge in range(first, edges.starts[row + 1]):
@@ -131,7 +130,7 @@ def _read_row(edges: Edges, row: int, state: _State) -> None:
             simd.store(state.inputs, (edge - first) * state.span + lane, rest)
 
 
-@register_jitable(forceinline=True)
+@inner(forceinline=True)
 def _update_row(edges: Edges, row: int, state: _State) -> None:
     first, stop = edges.starts[row], edges.starts[row + 1]
     # Backwards, so that what the last lanes spill past Z is then covered by the second copy.
@@ -156,14 +155,14 @@ def _update_row(edges: Edges, row: int, state: _State) -> None:
             simd.store(state.beliefs, target + state.lifting, belief)
 
 
-@register_jitable(forceinline=True)
+@inner(forceinline=True)
 def _reduced(size: simd.Lanes) -> simd.Lanes:
     """Min-sum overrates its messages: take off an eighth, and then a quarter of a unit of LLR."""
     scaled = simd.subtract(size, simd.shift_right(size, simd.filled(3)))
     return simd.maximum(simd.subtract(scaled, simd.filled(_STEPS_PER_LLR // 4)), simd.filled(0))
 
 
-@register_jitable(forceinline=True)
+@inner(forceinline=True)
 def _all_checks_hold(edges: Edges, state: _State) -> bool:
     for row in range(len(edges.starts) - 1):
         for lane in range(0, state.span, LANES):

@@ -3,8 +3,6 @@
 Each function is one portable LLVM operation, which becomes whatever the processor has: one AVX-512
 instruction, two of AVX2 or four of NEON. numba's own loops would widen each byte to 64 bits. The
 functions exist only inside compiled code.
-
-numba does not notice an edit here. Delete ``__pycache__/min_sum*`` after one.
 """
 
 from collections.abc import Callable

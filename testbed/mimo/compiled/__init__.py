@@ -1,29 +1,22 @@
 """How the hot loops are compiled, and the form in which they take channels."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
-from numba.extending import register_jitable
 
+from sim import compiling
 from testbed.arrays import Channel
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
 
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 """Sums may be reordered; NaN and infinity keep their meaning."""
 
 
-def compiled(function: _Function) -> _Function:
-    """Compile on first use, and cache on disk."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+def compiled(function: compiling.Function) -> compiling.Function:
+    return compiling.compiled(function, **_OPTIONS)
 
 
-def inner(function: _Function) -> _Function:
-    """For what only compiled code calls: with no entry from Python, it compiles sooner."""
-    return register_jitable(**_OPTIONS)(function)
+def inner(function: compiling.Function) -> compiling.Function:
+    return compiling.inner(function, **_OPTIONS)
 
 
 @inner

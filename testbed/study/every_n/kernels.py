@@ -11,16 +11,13 @@ Four trials run side by side; see `simd`. Complex lanes are stored ``[..., 2, LA
 """
 
 import sys
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
-from numba import njit
 
+from sim.compiling import Function, compiled
 from testbed.arrays import Channel, Index, Real
 from testbed.study.every_n.simd import LANES, Lanes, load, pack, store
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 LEAK_UL, LEAK_DL, SIGNAL, NORM = range(4)
 _TINY = 1e-150
@@ -34,10 +31,10 @@ def _inlined(function: Function) -> Function:
     """Compile a helper into its callers, with those `_SHORTCUTS` that this numba has."""
     known = getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None)
     options: dict[str, Any] = {key: on for key, on in _SHORTCUTS.items() if hasattr(known, key)}
-    return cast(Function, njit(forceinline=True, **options)(function))
+    return compiled(function, forceinline=True, **options)
 
 
-@njit(nogil=True, cache=True)
+@compiled
 def nested_gains(
     h: Channel, h_est: Channel, order: Index, sizes: Index, invert: bool, ridge: float
 ) -> Real:
@@ -54,7 +51,7 @@ def nested_gains(
     return out
 
 
-@njit(nogil=True, cache=True)
+@compiled
 def nested_sinrs(
     h: Channel,
     h_est: Channel,
@@ -81,7 +78,7 @@ def nested_sinrs(
     return out
 
 
-@njit(nogil=True, cache=True)
+@compiled
 def active_counts(order: Index, sizes: Index) -> Index:
     """How many antennas some user has among its first n, ``[T, len(sizes)]``."""
     trials, users, antennas = order.shape
@@ -99,7 +96,7 @@ def active_counts(order: Index, sizes: Index) -> Index:
     return counts
 
 
-@njit(nogil=True, cache=True)
+@compiled
 def _gains_in_lanes(
     h: Channel, h_est: Channel, order: Index, first: int, sizes: Index, invert: bool, ridge: float
 ) -> Real:
@@ -126,7 +123,7 @@ def _gains_in_lanes(
     return gains
 
 
-@njit(nogil=True)
+@compiled
 def _side_by_side(h: Channel, h_est: Channel, first: int) -> Channel:
     """``[Ĥ | H]`` of each lane's trial, copied into cache. Spare lanes repeat the last trial."""
     trials, antennas, users = h.shape
