@@ -40,6 +40,8 @@ class Report(NamedTuple):
     """Of the channel, from the pilots to the downlink."""
     sent_mcs: Index | None = None
     """In a replay: what the run chose."""
+    margin_db: Real | float = 0.0
+    """The outer loop's, ``[K]``."""
 
 
 class Equalized(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 
 from testbed.arrays import Index, Real
 from testbed.bench import Bench
+from testbed.coding.mcs import MCS_TABLE
 from testbed.mimo.power import power_terms_w, total_w
 from testbed.scenario import Scenario
 from testbed.study.statistics import Moments
@@ -19,6 +20,8 @@ BIN_DB = 2
 """The width of a point on an error-rate curve."""
 _LOWEST_DB, _HIGHEST_DB = -20, 70
 _WAYS = ("ul", "dl")
+_TOP = MCS_TABLE[-1]
+_CAPPED_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,10 @@ class Delivered:
     counts: dict[str, ErrorRates]
     curves: dict[str, list[ErrorRates]]
     """The same transport blocks, grouped by their measured SINR."""
+    top_mcs_share: dict[str, float]
+    """The share of them that passed at the table's highest MCS."""
+    capped: bool
+    """Whether half or more did, in either direction. A better link would then add little."""
 
 
 class DeliveryTally:
@@ -97,6 +104,7 @@ class DeliveryTally:
             self._bin(way, delivery, sinr)
             sample[f"se_{way}"] = self._se(way, delivery)
             sample[f"mcs_{way}"] = float(delivery.mcs.mean())
+            sample[f"top_{way}"] = float(np.mean(delivery.passed & (delivery.mcs == _TOP.index)))
             sample[f"bits_{way}"] = float(delivery.bits.sum())
             sample[f"wrong_{way}"] = float(delivery.bit_errors.sum())
         rate = self._header.symbol_rate_hz * (sample["se_ul"] + sample["se_dl"])
@@ -112,6 +120,7 @@ class DeliveryTally:
             return None
         counts = {way: ErrorRates.of(np.sum([*b.values()], 0)[:4]) for way, b in self._bins.items()}
         has_watts = powered.mean("power_w") > 0
+        at_top = {way: seen.mean(f"top_{way}") for way in _WAYS}
         return Delivered(
             se_ul=seen.mean("se_ul"),
             se_ul_ci95=seen.ci95("se_ul"),
@@ -135,6 +144,8 @@ class DeliveryTally:
                 way: [ErrorRates.of(b[:4], float(b[4] / b[0])) for _, b in sorted(bins.items())]
                 for way, bins in self._bins.items()
             },
+            top_mcs_share=at_top,
+            capped=max(at_top.values()) >= _CAPPED_SHARE,
         )
 
     def _se(self, way: str, delivery: Delivery) -> float:
