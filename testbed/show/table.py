@@ -1,0 +1,122 @@
+"""A table of text, which sets itself in a terminal, a report and a notebook."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from html import escape
+from itertools import product
+from textwrap import wrap
+from typing import TYPE_CHECKING
+
+from testbed.names import printable
+
+if TYPE_CHECKING:
+    from rich.console import Console, ConsoleOptions, RenderableType
+
+_HEADING_WIDTH = 7
+_FOLDED_WIDTH = 16
+"""Names are not folded to less than this."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Give it to ``Console.print``, or put it in a template.
+
+    >>> Table(["Variant", "EE, Mbit/J"], [["hrnp zf", "47.2 ± 0.9"]]).column("EE, Mbit/J")
+    {'hrnp zf': '47.2 ± 0.9'}
+    """
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    strong: Collection[int] = ()
+    """The places of the rows that are set in bold."""
+    words: int = 1
+    """How many columns, from the left, hold words and name the row. The rest hold numbers."""
+
+    def column(self, heading: str) -> dict[str, str]:
+        """Its cells, by the first cell of their row."""
+        return {row[0]: row[self.headings.index(heading)] for row in self.rows}
+
+    def __html__(self) -> str:
+        """On a phone, each row of a wide table becomes a list, named from --h1, --h2, ..."""
+        layout, names = "spread" * (len(self.headings) == 5), ""
+        if len(self.headings) > 5 or self.words > 2:
+            layout = "stacked"
+            names = "".join(f"--h{i}:{_css(h)};" for i, h in enumerate(self.headings, 1))
+        body = "".join(self._tr("td", row, i in self.strong) for i, row in enumerate(self.rows))
+        return (
+            f'<div class="scroll"><table class="{layout}" style="{names}">\n'
+            f"<thead>{self._tr('th', self.headings)}</thead>\n<tbody>\n{body}</tbody></table></div>"
+        )
+
+    def _tr(self, tag: str, cells: Sequence[str], strong: bool = False) -> str:
+        """A narrow cell may break before an interval, but not inside it."""
+        line = ""
+        for i, cell in enumerate(cells):
+            words = ' class="words" style="text-align:left"' * (i < self.words)
+            text = html_text(cell).replace("± ", "±&nbsp;")
+            line += f"<{tag}{words}>{f'<b>{text}</b>' if strong else text}</{tag}>"
+        return f"<tr>{line}</tr>\n"
+
+    def __rich_console__(
+        self, console: "Console", options: "ConsoleOptions"
+    ) -> Iterator["RenderableType"]:
+        """A digit is never cut off. To fit, the table tightens, folds its names, then splits."""
+        settings = ((2, " ± ", False), (2, " ± ", True), (1, " ± ", True), (1, "±", True))
+        room, numbers = options.max_width, range(self.words, len(self.headings))
+        for fold, (gap, sign, wrapped) in product((False, True), settings):
+            table = self._spelt(sign, wrapped)
+            widths = table._widths()
+            least = [min(w, _FOLDED_WIDTH) if fold else w for w in widths[: self.words]]
+            if sum((*least, *widths[self.words :])) + gap * (len(widths) - 1) <= room:
+                break
+        else:
+            if len(numbers) > 1:
+                half = len(numbers) // 2
+                yield from (self._only(numbers[:half]), "", self._only(numbers[half:]))
+                return
+        yield table._for_rich(gap)
+
+    def _spelt(self, sign: str, wrapped: bool) -> "Table":
+        rows = [[printable(cell).replace(" ± ", sign) for cell in row] for row in self.rows]
+        headings = list(map(printable, self.headings))
+        for i in range(self.words, len(headings)) if wrapped else ():
+            width = max([_HEADING_WIDTH, *(len(row[i]) for row in rows)])
+            headings[i] = "\n".join(wrap(headings[i], width, break_long_words=False))
+        return replace(self, headings=headings, rows=rows)
+
+    def _widths(self) -> list[int]:
+        from rich.cells import cell_len
+
+        columns = zip(self.headings, *self.rows, strict=True)
+        return [max(map(cell_len, "\n".join(column).split("\n"))) for column in columns]
+
+    def _only(self, numbers: range) -> "Table":
+        kept = (*range(self.words), *numbers)
+        headings, *rows = ([row[i] for i in kept] for row in (self.headings, *self.rows))
+        return replace(self, headings=headings, rows=rows)
+
+    def _for_rich(self, gap: int) -> "RenderableType":
+        from rich import box, table, text
+
+        grid = table.Table(
+            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, gap - 1)
+        )
+        for i, heading in enumerate(map(text.Text, self.headings)):
+            if i < self.words:
+                grid.add_column(heading, overflow="fold")
+            else:
+                grid.add_column(heading, justify="right", no_wrap=True)
+        for i, row in enumerate(self.rows):
+            grid.add_row(*map(text.Text, row), style="bold" if i in self.strong else None)
+        return grid
+
+
+def html_text(text: str) -> str:
+    return escape(printable(text)).replace("\n", "<br>\n")
+
+
+def _css(text: str) -> str:
+    """Quoted, with all but letters, digits and spaces as escapes."""
+    escaped = re.sub(r"[^\w ]", lambda found: f"\\{ord(found[0]):x} ", printable(text))
+    return f"'{escaped}'"
