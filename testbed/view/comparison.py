@@ -21,7 +21,7 @@ _SOURCES = {"simulated": "SIMULATED radios", "emulated": "EMULATED boards", "har
 _HEADING_WIDTH, _USUAL_WIDTH = 7, 80
 
 
-def comparison(summary: Summary) -> RenderableType:
+def comparison(summary: Summary, *, details: bool = False) -> RenderableType:
     return Group(*_parts(summary))
 
 
