@@ -7,6 +7,9 @@ With ``d`` a distance, ``b`` the path gain, ``κ`` the Rician factor and λ a su
 
 ``g`` is complex normal, and scaled so that every scatterer brings the array an equal share of
 the user's ``Σ_m b[m, k]``. A user's mean gain is therefore that of the paper's model.
+
+The elements are isotropic. An element of a flat aperture catches ``cos θ`` as much from an angle θ
+off broadside, so at 60° this model's gain is 3 dB above an aperture's.
 """
 
 from typing import Protocol
@@ -17,7 +20,7 @@ from numpy.typing import NDArray
 from sim.channel import Geometry, antenna_x_m, antenna_z_m, complex_normal, draw_places, gain_at
 from sim.streams import Reals
 
-_LIGHT_M_PER_S = 299_792_458
+LIGHT_M_PER_S = 299_792_458
 
 
 class NearField(Geometry, Protocol):
@@ -43,8 +46,8 @@ def draw_spherical_fading(
     at_users = np.dstack([user_xy_m, np.zeros((trials, users))])
     heights_m = rng.uniform(z_m.min(), z_m.max(), (trials, model.scatterers))
     at_scatterers = np.dstack([draw_places(model, trials, model.scatterers, rng), heights_m])
-    direct_m, last_leg_m = _distance_m(antennas, at_users), _distance_m(antennas, at_scatterers)
-    first_leg_m = _distance_m(at_scatterers, at_users)
+    direct_m, last_leg_m = distances_m(antennas, at_users), distances_m(antennas, at_scatterers)
+    first_leg_m = distances_m(at_scatterers, at_users)
 
     own, spread = gain_at(model, direct_m**2), gain_at(model, last_leg_m**2)
     taper = np.sqrt(spread / spread.sum(axis=1, keepdims=True))
@@ -53,24 +56,25 @@ def draw_spherical_fading(
     level = np.sqrt(own.sum(axis=1, keepdims=True) / own / (kappa + 1))
     fading = np.empty((trials, model.subbands, model.antennas, users), complex)
     for f, per_m in enumerate(_cycles_per_m(model)):
-        scattered = (taper * _wave(last_leg_m, per_m)) @ (g * _wave(first_leg_m, per_m))
-        fading[:, f] = np.sqrt(kappa / (kappa + 1)) * _wave(direct_m, per_m) + level * scattered
+        scattered = (taper * wave(last_leg_m, per_m)) @ (g * wave(first_leg_m, per_m))
+        fading[:, f] = np.sqrt(kappa / (kappa + 1)) * wave(direct_m, per_m) + level * scattered
     return fading
 
 
 def _cycles_per_m(model: NearField) -> Reals:
     """``1 / λ`` in the middle of each subband."""
     offset_hz = model.bandwidth_hz * ((np.arange(model.subbands) + 0.5) / model.subbands - 0.5)
-    return np.asarray(1 / model.wavelength_m + offset_hz / _LIGHT_M_PER_S)
+    return np.asarray(1 / model.wavelength_m + offset_hz / LIGHT_M_PER_S)
 
 
-def _distance_m(a: Reals, b: Reals) -> Reals:
-    """From ``[..., A, 3]`` to ``[..., B, 3]``, as ``[..., A, B]``."""
-    return np.sqrt(sum((a[..., :, None, i] - b[..., None, :, i]) ** 2 for i in range(3)))
+def distances_m(a: Reals, b: Reals) -> Reals:
+    """From the points ``[..., A, axes]`` to ``[..., B, axes]``, as ``[..., A, B]``."""
+    axes = range(a.shape[-1])
+    return np.sqrt(sum((a[..., :, None, i] - b[..., None, :, i]) ** 2 for i in axes))
 
 
-def _wave(distance_m: Reals, cycles_per_m: float) -> NDArray[np.complex64]:
-    """Whole cycles are dropped first, so that single precision, which is faster, is enough."""
+def wave(distance_m: Reals, cycles_per_m: float) -> NDArray[np.complex64]:
+    """``exp(−2πj d / λ)``. Whole cycles are dropped first, so that single precision is enough."""
     cycles = distance_m * cycles_per_m
     phase = (2 * np.pi * (np.rint(cycles) - cycles)).astype(np.float32)
     wave = np.empty(phase.shape, np.complex64)
