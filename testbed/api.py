@@ -1,14 +1,14 @@
 """`testbed.run`: a trial with its recorder and its telemetry."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
-from testbed.bench import Bench, load_bench
+from testbed.bench import BenchLike, as_bench
 from testbed.errors import InputError
 from testbed.mimo.processing import OwnScheme, OwnSelector
-from testbed.radio.protocol import Backend
+from testbed.radio.backends import backend_of
+from testbed.radio.protocol import Backend, Radio
 from testbed.radio.signals import interruptible
 from testbed.trial.observer import Observer
 from testbed.trial.run import run_trial
@@ -16,7 +16,7 @@ from testbed.trial.summary import Summary
 
 
 def run(
-    bench: Bench | Mapping[str, Any] | Path | str,
+    bench: BenchLike,
     *,
     backend: Backend = "sim",
     blocks: int = 20,
@@ -34,6 +34,7 @@ def run(
     publish: str | None = None,
     transmit: bool = False,
     observers: Sequence[Observer] = (),
+    radios: Sequence[Radio] | None = None,
 ) -> Summary:
     """Run a trial on a bench: a file, its tables as a dictionary, or a `Bench`.
 
@@ -45,15 +46,16 @@ def run(
     - ``resume`` adds ``blocks`` to the recording in ``out``, and sums up them all. ``seed`` and
       ``samples`` are then the recording's. Otherwise the seed is 0 if left out.
     - ``publish`` is a ZeroMQ endpoint for the monitor.
-    - ``transmit`` must be true for the ``iio`` backend.
+    - ``radios`` are your own objects of the `Radio` protocol, matched to the bench by name. They
+      are left silent, and not closed.
+    - ``transmit`` must be true for the ``iio`` backend and for your own radios.
     """
-    if not isinstance(bench, Bench):
-        bench = Bench.parse(bench) if isinstance(bench, Mapping) else load_bench(bench)
-    bench = bench.with_processing(
+    bench = as_bench(bench).with_processing(
         scheme=scheme, selector=selector, n=n, select_per=select_per, power_control=power_control
     )
     if coding := {k: v for k, v in (("mcs", mcs), ("backoff_db", backoff_db)) if v is not None}:
         bench = bench.replace(waveform=bench.waveform.replace(**coding))
+    backend = backend_of(bench, backend, radios)
     if resume and out is None:
         raise InputError("There is no recording to resume.", "Name its folder with --out.")
     recorder: Observer | None = None
@@ -86,6 +88,7 @@ def run(
                 observers=followers,
                 recorder=recorder,
                 earlier=earlier,
+                radios=radios,
             )
         finally:
             interrupts.held = True

@@ -7,7 +7,12 @@ MAX_BAND_ENTRIES = 2**24
 """Subbands times antennas times users: the channel of one trial."""
 MAX_SCATTERERS = 256
 MAX_RADIOS = 64
+MAX_RADIO_CHANNELS = 256
 MAX_BLOCKS = 10_000_000
+MAX_STOPS = 4_096
+"""The positions of one survey."""
+MAX_POINTS = 1_000
+"""Combinations of the varied values in one campaign."""
 MAX_TRIALS = 100_000_000
 MAX_SCENARIOS = 10_000
 """Combinations of M, K and other scenario values in one sweep."""

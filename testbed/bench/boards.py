@@ -4,6 +4,7 @@ import math
 import tomllib
 from collections.abc import Sequence
 from functools import cache
+from importlib.metadata import EntryPoint, entry_points
 from importlib.resources import files
 from typing import Literal
 
@@ -34,7 +35,7 @@ class BoardProfile(Table):
 
     name: str = Field(description="The file's name, and the value of a radio's `board`")
     title: str = Field(description="What the board is sold as")
-    family: Literal["ad936x", "adrv9009"] = Field(description="The kind of transceiver")
+    family: Literal["ad936x", "adrv9009", "own"] = Field(description="The kind of transceiver")
     pyadi_class: str = Field(description="Its class in pyadi-iio")
     channels: int = Field(description="Complex channels, in each direction")
     chips: tuple[str, ...] = Field(description="The transceivers' IIO devices, primary first")
@@ -108,6 +109,34 @@ def board_profile(name: str) -> BoardProfile:
     if name not in board_profiles():
         raise InputError(f"there is no board {name!r}.", suggest(name, board_profiles()))
     return board_profiles()[name]
+
+
+def plug_ins() -> dict[str, EntryPoint]:
+    """The boards that installed packages add, by name. Listing them runs none of their code."""
+    found = {entry.name.lower(): entry for entry in entry_points(group="xlmimo.boards")}
+    return {name: entry for name, entry in found.items() if name not in board_profiles()}
+
+
+@cache
+def own_profile(name: str, channels: int) -> BoardProfile:
+    """For a radio that a user wrote. It reports its ranges when it is tuned, so these are wide."""
+    any_hz, any_db = (0, 1e15), Steps(low=-300, step=1, high=300)
+    return BoardProfile(
+        name=name,
+        title="A radio of your own",
+        family="own",
+        pyadi_class="",
+        channels=channels,
+        chips=("",),
+        rx_device="",
+        tx_device="",
+        rx_bits=16,
+        tx_bits=16,
+        carrier_range_hz=any_hz,
+        sample_rate_range_hz=any_hz,
+        rx_gain_db=any_db,
+        tx_gain_db=any_db,
+    )
 
 
 def boards_like(board: BoardProfile, channels: int, carrier_hz: float) -> list[str]:

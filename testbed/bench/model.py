@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
@@ -161,3 +162,13 @@ def load_bench(path: Path | str) -> Bench:
     """Read and check a bench file."""
     path = Path(path)
     return Bench.parse(read_toml(path), where=str(path), folder=path.absolute().parent)
+
+
+BenchLike = Bench | Mapping[str, Any] | Path | str
+
+
+def as_bench(bench: BenchLike) -> Bench:
+    """A bench from its file, from its tables as a dictionary, or as it is."""
+    if isinstance(bench, Bench):
+        return bench
+    return load_bench(bench) if isinstance(bench, PathLike | str) else Bench.parse(bench)

@@ -2,26 +2,45 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
-from testbed.bench.boards import BoardProfile, board_profile
+from testbed.bench.boards import BoardProfile, board_profile, board_profiles, own_profile, plug_ins
 from testbed.bench.uri import normalise_uri
-from testbed.errors import InputError
+from testbed.errors import InputError, suggest
+from testbed.limits import MAX_RADIO_CHANNELS
 from testbed.schema import AnyCase, Count, Decibels, FilePath, Hertz, SampleRate, Seconds, Table
 
 Role = Literal["array", "user"]
 
 
+def _known_board(name: str) -> str:
+    if name and name not in board_profiles() and name not in plug_ins():
+        raise InputError(
+            f"there is no board {name!r}.",
+            f"{suggest(name, [*board_profiles(), *plug_ins()])} For another kind, install the "
+            "package that adds it, or see docs/own-radio.md.",
+        )
+    return name
+
+
+def _address(uri: str, info: ValidationInfo) -> str:
+    """That of a radio of your own is in whatever form its code takes."""
+    return normalise_uri(uri) if info.data.get("board") in board_profiles() else uri
+
+
 class RadioTable(Table):
-    """One board."""
+    """One board, or one radio of your own."""
 
     name: str = Field(min_length=1, max_length=64, description="Shown in messages and results")
     role: Annotated[Role, AnyCase] = Field(description="`array` or `user`")
-    board: Annotated[str, AnyCase, AfterValidator(lambda name: board_profile(name).name)] = Field(
-        description="The name of a board profile"
+    board: Annotated[str, AnyCase, AfterValidator(_known_board)] = Field(
+        "", description="The name of a board profile, or of a board that a plug-in adds"
     )
-    uri: Annotated[str, AfterValidator(normalise_uri)] | None = Field(
-        None, description="Such as `ip:192.168.2.1` or `usb:1.4.5`; `iio` backend only"
+    channels: Count | None = Field(
+        None, ge=1, le=MAX_RADIO_CHANNELS, description="Of a radio of your own, in each direction"
+    )
+    uri: Annotated[str, AfterValidator(_address)] | None = Field(
+        None, description="Such as `ip:192.168.2.1` or `usb:1.4.5`; only for real radios"
     )
     serial: Annotated[str, AfterValidator(str.strip)] | None = Field(
         None, description="A board with another serial is refused"
@@ -30,10 +49,32 @@ class RadioTable(Table):
     profile: FilePath | None = Field(None, description="An ADRV9009 profile to load")
 
     @property
+    def is_own(self) -> bool:
+        """Whether a user's code drives it, and not our driver."""
+        return self.board not in board_profiles()
+
+    @property
     def hardware(self) -> BoardProfile:
+        if self.is_own and self.channels:
+            return own_profile(self.board, self.channels)
         board = board_profile(self.board)
         # A profile file brings rates of its own, which are checked when it is read.
         return board.model_copy(update={"native_rate_hz": None}) if self.profile else board
+
+    @model_validator(mode="after")
+    def _channels_are_known(self) -> Self:
+        if self.is_own and not self.channels:
+            raise InputError(
+                "channels is missing." if self.board else "board is missing.",
+                "Name a board, or for a radio of your own give its number of channels.",
+            )
+        if self.channels not in (None, self.hardware.channels):
+            raise InputError(
+                f"channels = {self.channels}, but board {self.board!r} has "
+                f"{self.hardware.channels}.",
+                "Leave channels out. For a radio of your own, leave the board out.",
+            )
+        return self
 
     @model_validator(mode="after")
     def _files_suit_the_board(self) -> Self:

@@ -15,13 +15,11 @@ BenchArgument = Annotated[Path, typer.Argument(metavar="BENCH", help="The bench 
 BackendOption = Annotated[
     str,
     typer.Option(
-        metavar="sim|emulated|iio",
-        help="Simulated radios, emulated boards through pyadi-iio, or the bench's own URIs.",
+        metavar="NAME",
+        help="sim, emulated (boards through pyadi-iio), iio (real boards) or own (a plug-in's).",
     ),
 ]
-TransmitOption = Annotated[
-    bool, typer.Option("--transmit", help="Allow the iio backend to transmit.")
-]
+TransmitOption = Annotated[bool, typer.Option("--transmit", help="Allow real radios to transmit.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document on stdout.")]
 SeedOption = Annotated[int, typer.Option(min=0, help="The same seed gives the same draws.")]
 

@@ -8,7 +8,8 @@ from typing import Literal, Protocol
 
 from testbed.arrays import Complex, Mask
 
-Backend = Literal["sim", "emulated", "iio"]
+Backend = Literal["sim", "emulated", "iio", "own"]
+"""``own`` is for radios that users wrote. Only their `Origin` says whether they are hardware."""
 Origin = Literal["simulated", "emulated", "hardware"]
 
 

@@ -11,9 +11,9 @@ from testbed.bench import Bench
 from testbed.errors import BenchError, InputError, XlmimoError, exhaustion
 from testbed.limits import MAX_BLOCKS, MAX_FRAME_SAMPLES
 from testbed.names import printable
-from testbed.radio.backends import open_radios
+from testbed.radio.backends import REAL_BACKENDS, backend_of, open_radios
 from testbed.radio.meters import Meter, open_meter
-from testbed.radio.protocol import Backend
+from testbed.radio.protocol import Backend, Radio
 from testbed.trial.faults import REMEDIES
 from testbed.trial.loop import run_blocks
 from testbed.trial.observer import Observer
@@ -47,6 +47,7 @@ def run_trial(
     observers: Sequence[Observer] = (),
     recorder: Observer | None = None,
     earlier: Earlier | None = None,
+    radios: Sequence[Radio] | None = None,
 ) -> Summary:
     """All that can be refused or computed without radios comes before they are opened.
 
@@ -56,6 +57,7 @@ def run_trial(
     first, notes = (earlier.blocks, earlier.notes) if earlier else (0, ())
     blocks = _whole("blocks", blocks, 1, MAX_BLOCKS - first)
     seed = _whole("seed", seed, 0, 2**63 - 1)
+    backend = backend_of(bench, backend, radios)
     check_block_fits(bench, Wiring.of(bench), MAX_FRAME_SAMPLES)
     for warning in passband_warnings(bench):
         _log.warning("warning: %s", printable(warning))
@@ -67,10 +69,12 @@ def run_trial(
     tally, started, last_fault, any_kept = None, [], None, False
     try:
         with (
-            open_radios(bench, backend, seed=seed, transmit=transmit, first_block=first) as radios,
+            open_radios(
+                bench, backend, seed=seed, transmit=transmit, first_block=first, radios=radios
+            ) as opened,
             _open_meter(bench, backend) as meter,
         ):
-            identities = {radio.name: radio.identity for radio in radios}
+            identities = {radio.name: radio.identity for radio in opened}
             info = MeterInfo(meter.source, meter.covers, meter.emulated) if meter else None
             header = Header(
                 bench, backend, seed, blocks, identities, time.time(), tuple(rows), info, note
@@ -80,7 +84,7 @@ def run_trial(
             for observer in (recorder, *observers) if recorder else observers:
                 observer.start(whole if observer is recorder else header)
                 started.append(observer)
-            for block in run_blocks(bench, radios, overlays, blocks, seed, first):
+            for block in run_blocks(bench, opened, overlays, blocks, seed, first):
                 block = _metered(block, meter)
                 if recorder:
                     recorder.block(block)
@@ -115,7 +119,7 @@ def _whole(name: str, value: object, least: int, most: int) -> int:
 def _open_meter(bench: Bench, backend: Backend) -> AbstractContextManager[Meter | None]:
     if bench.meter is None:
         return nullcontext()
-    if backend != "iio":
+    if backend not in REAL_BACKENDS:
         if addresses := ", ".join(filter(None, (bench.meter.resource, *bench.meter.uri))):
             _log.warning(
                 "warning: Connecting to the bench's meter at %s. With the %s backend its watts are "
@@ -123,7 +127,7 @@ def _open_meter(bench: Bench, backend: Backend) -> AbstractContextManager[Meter 
                 printable(addresses),
                 backend,
             )
-        # The bench's addresses are those of real boards, which only the iio backend may reach.
+        # The bench's addresses are those of real boards, which a simulation may not reach.
         bench = bench.replace(radio=[radio.replace(uri=None) for radio in bench.radio])
     return open_meter(bench)
 

@@ -1,0 +1,1 @@
+"""Radios that users write: objects given as ``radios=``, and boards that plug-ins add."""
