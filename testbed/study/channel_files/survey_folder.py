@@ -1,0 +1,54 @@
+"""What marks a folder as a survey's. `testbed.aperture.folder` writes it, and has the format."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from testbed.errors import InputError
+from testbed.textfile import read_text
+
+FORMAT = {"format": "xlmimo-survey", "version": 1}
+PLAN, RESULT = "survey.json", "channels.npz"
+VARIABLE, AXES = "h", "subcarrier,antennas,users"
+"""The channels in `RESULT`. The visibility regions are beside them, as ``mask``."""
+
+_MAX_PLAN_BYTES = 16 * 2**20
+
+
+def is_survey(source: object) -> bool:
+    """Whether it names the folder of a survey, finished or not."""
+    try:
+        return isinstance(source, str | PathLike) and (Path(source).expanduser() / PLAN).is_file()
+    except OSError:
+        return False
+
+
+def read_plan(folder: Path) -> dict[str, Any]:
+    """The document that says what was surveyed, if this release can read its version."""
+    path = folder / PLAN
+    text = read_text(path, _MAX_PLAN_BYTES)
+    try:
+        plan = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged.", "Restore it from a copy.") from error
+    if not isinstance(plan, dict) or plan.get("format") != FORMAT["format"]:
+        raise InputError(f"{path} was not written by a survey.", "Check the folder's name.")
+    if plan.get("version") != FORMAT["version"]:
+        raise InputError(
+            f"{path} has format version {plan.get('version')!r:.20}, and this release reads "
+            f"version {FORMAT['version']}.",
+            "Open it with the release that wrote it, or a later one.",
+        )
+    return plan
+
+
+def surveyed_file(source: str | PathLike[str]) -> Path:
+    """The file that holds a finished survey's channels and mask."""
+    folder = Path(source).expanduser()
+    read_plan(folder)
+    if not (folder / RESULT).is_file():
+        raise InputError(
+            f"The survey in {source} is not finished.", "Run its command again to finish it."
+        )
+    return folder / RESULT
