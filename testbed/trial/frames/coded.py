@@ -106,7 +106,7 @@ def deliver_uplink(
     gains = v.conj().mT @ heard.h_est * np.sqrt(levels)
     # Each user's estimate is off by the pilots' noise, and lets that much of its data through.
     spread = 1 + levels.sum() * s.ul_power_w / (s.tau_p * s.pilot_power_w)
-    noise = spread * (power(v) * heard.noise_w[:, None]).sum(axis=-2) / s.ul_power_w
+    noise = spread * (power(v) * heard.noise_w[..., None]).sum(axis=-2) / s.ul_power_w
     return words.decode(_equalized(v.conj().mT @ heard.data, gains, noise))
 
 
@@ -126,7 +126,7 @@ def deliver_downlink(
     pilots = np.broadcast_to(book.conj().T, (*data.shape[:-1], len(book)))
     heard = measure_downlink(links, key, beams.carrying(np.concatenate([pilots, data], -1)), csi)
     at_pilots, received = np.split(heard.data, [len(book)], axis=-1)
-    noise = heard.noise[links.wiring.user_channel]
+    noise = heard.noise[..., links.wiring.user_channel]
     return words.decode(_equalized(received, ls_estimate(at_pilots, book), noise))
 
 
