@@ -101,7 +101,8 @@ def compare(title: str, study: Study, target: float | None = None) -> None:
     hrnp, with_rzf = study.best("hrnp", "mr", "zf"), study.best("hrnp", "rzf")
     strongest, greedy = study.best("strongest", "zf"), study.best("greedy", "zf")
     auto = study.run("greedy", "zf", "auto")
-    rows = [hrnp, with_rzf, study.run("all", "zf"), study.best("random", "zf"), strongest, greedy]
+    rows = [hrnp, with_rzf, study.run("all", "zf"), study.best("random", "zf"), strongest]
+    rows += [study.best("round-robin", "zf"), study.run("round-robin", "zf", "auto"), greedy]
     rows += [auto, study.run("greedy", "zf", "auto", min_se=np.ceil(auto.weakest_se))]
     print_table(title, study, [*rows, study.best("greedy", "zf", group=4)])
     best = max(strongest.mbit_per_j, greedy.mbit_per_j)
@@ -116,8 +117,10 @@ def compare(title: str, study: Study, target: float | None = None) -> None:
 def compare_on_a_band(study: Study, target: float) -> None:
     hrnp, every = study.best("hrnp", "zf"), study.run("all", "zf")
     literal = study.run("hrnp", "zf", round(hrnp.n), select_per="subband")
-    *others, greedy = (study.best(name, "zf") for name in ("random", "strongest", "greedy"))
-    rows = [hrnp, literal, every, *others, greedy, study.run("greedy", "zf", "auto")]
+    shared = ("random", "strongest", "round-robin", "greedy")
+    *others, greedy = (study.best(name, "zf") for name in shared)
+    rows = [hrnp, literal, every, *others, greedy]
+    rows += [study.run(name, "zf", "auto") for name in shared[-2:]]
     print_table(f"{SUBBANDS} subbands, M = 100", study, rows)
     gain = greedy.mbit_per_j / max(hrnp.mbit_per_j, every.mbit_per_j)
     print(f"\ngreedy: {gain:.3f}× the better of HRNP and all antennas (target {target}×).")
@@ -152,7 +155,7 @@ def against_exhaustive() -> None:
 def block_times() -> None:
     blocks = Draws(TABLE_I).draw(0)[1][:10]
     print("\nSelecting and weighting one block, M = 100, K = 4 (target: well inside 2 ms)")
-    for selector in ("hrnp", "strongest", "greedy"):
+    for selector in ("hrnp", "strongest", "round-robin", "greedy"):
         for n in (6, "auto"):
             calls = [partial(testbed.weights, h, "zf", selector, n) for h in blocks]
             seconds = np.mean(best_seconds(*calls, rounds=10))

@@ -49,7 +49,8 @@ def command(
     ] = None,
     scheme: Annotated[str, _option(_WHAT, "LIST", "mr, zf, rzf.")] = "mr,zf",
     selector: Annotated[
-        str, _option(_WHAT, "LIST", "hrnp, all, strongest, greedy, random, exhaustive.")
+        str,
+        _option(_WHAT, "LIST", "hrnp, all, strongest, round-robin, greedy, random, exhaustive."),
     ] = "hrnp,all",
     n: Annotated[
         str | None, _option(_WHAT, "LIST", "Antennas per user, or auto. Default: 1 to M.")

@@ -13,7 +13,7 @@ from testbed.limits import MAX_EXHAUSTIVE_SETS
 from testbed.schema import AnyCase, Number, Table
 
 Scheme = Literal["mr", "zf", "rzf"]
-SelectorName = Literal["hrnp", "all", "strongest", "greedy", "random", "exhaustive"]
+SelectorName = Literal["hrnp", "all", "strongest", "greedy", "random", "exhaustive", "round-robin"]
 SelectPer = Literal["band", "subband"]
 PowerControl = Literal["equal", "max-min"]
 OwnSelector = Callable[[Any, int], Any]
@@ -80,7 +80,8 @@ class Processing(Table):
 
     scheme: AnyScheme = Field("zf", description="`mr`, `zf` or `rzf`")
     selector: AnySelector = Field(
-        "hrnp", description="`hrnp`, `all`, `strongest`, `greedy`, `random` or `exhaustive`"
+        "hrnp",
+        description="`hrnp`, `all`, `strongest`, `round-robin`, `greedy`, `random` or `exhaustive`",
     )
     n: Annotated[int | Literal["auto"], _count_or("auto")] = Field(
         6, description="N, the antennas that serve each user; `auto` picks it per block"

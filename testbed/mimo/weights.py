@@ -95,8 +95,8 @@ def weights(
 
     - ``scheme``: ``mr``, ``zf``, ``rzf``, or a function ``(h_est, selected)`` that returns one
       block's combiner.
-    - ``selector``: ``hrnp``, ``all``, ``strongest``, ``greedy``, ``random``, ``exhaustive``, or
-      a function ``(h_est, n)`` that returns one block's antennas.
+    - ``selector``: ``hrnp``, ``all``, ``strongest``, ``round-robin``, ``greedy``, ``random``,
+      ``exhaustive``, or a function ``(h_est, n)`` that returns one block's antennas.
     - ``n``: the antennas that serve each user, 6 if left out, or ``"auto"``. ``all`` ignores it.
     - ``min_se``: a floor on each user's uplink plus downlink SE. N grows until it is met.
     - ``group``: how many consecutive antennas switch together.

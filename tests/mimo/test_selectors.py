@@ -83,7 +83,7 @@ def test_greedy_beats_hrnp_at_its_best(draw, users, trials, hrnp_n, n, gain):
     assert ee(channels, "zf", "greedy", n) > gain * ee(channels, "zf", "hrnp", hrnp_n)
 
 
-@pytest.mark.parametrize("selector", ["greedy", "strongest", "hrnp"])
+@pytest.mark.parametrize("selector", ["greedy", "round-robin", "strongest", "hrnp"])
 @pytest.mark.parametrize(("users", "trials"), [(4, 200), (8, 80), (20, 12)])
 def test_auto_is_within_two_percent_of_the_best_fixed_n(draw, selector, users, trials):
     channels = draw(100, users, trials)
@@ -114,7 +114,7 @@ def test_the_expected_se_matches_what_the_true_channel_gives(draw, scheme, selec
 
 
 @pytest.mark.parametrize("n", [4, "auto"])
-@pytest.mark.parametrize("selector", ["greedy", "strongest", "hrnp", "random"])
+@pytest.mark.parametrize("selector", ["greedy", "round-robin", "strongest", "hrnp", "random"])
 def test_the_floor_is_met_wherever_the_whole_array_meets_it(draw, selector, n):
     h, _ = draw(40, 4, 60)
     keys = {"scenario": NO_ERROR, "rng": np.random.default_rng(0)}

@@ -10,7 +10,8 @@ flops of all its subbands. A narrow band has F = 1.
 What choosing costs on one subband, in flops, with ``G = 1.5K(K + 1)`` for adding an antenna to
 ``ĤᴴĤ``, and ``C = K³ + 1.5K² + K`` for its inverse Cholesky factor:
 
-- ``all`` and ``random`` are free. ``hrnp`` costs ``(2K + 1)MK``, and ``strongest`` ``2MK``.
+- ``all`` and ``random`` are free. ``hrnp`` costs ``(2K + 1)MK``. ``strongest`` and
+  ``round-robin`` cost ``2MK``, for the powers that they compare.
 - Scoring a shared set costs ``C + 2K² + 29K`` for ZF, ``3K² + 28K`` for MR, and
   ``C + 3K³ + 8K² + 28K`` for RZF. Per-user sets cost their weights and ``(3N + 3)K² + 28K``.
 - ``exhaustive`` costs ``MG``, and a score for each set.

@@ -74,6 +74,22 @@ def strongest_ranking(h: Channel, group: int) -> Ranking:
     return Ranking.shared(band_powers(h).sum(axis=-1), h.shape[-1], group)
 
 
+def round_robin_ranking(h: Channel, group: int) -> Ranking:
+    """Users 0, 1, … take turns, and each takes the free antenna or group where it is strongest.
+
+    Both users are strongest on antenna 2, so user 1 gets its second choice:
+
+    >>> h = np.array([[[[2, 1], [1, 2], [3, 3]]]], complex)
+    >>> round_robin_ranking(h, group=1).order().ravel()
+    array([2, 1, 0])
+    """
+    antennas = np.arange(h.shape[-2])
+    powers = np.add.reduceat(band_powers(h), antennas[::group], axis=-2)
+    turns = np.full(powers.shape[:-1], -1.0)
+    _take_turns(np.ascontiguousarray(np.argsort(-powers.mT, kind="stable")), turns)
+    return Ranking(-turns.take(antennas // group, axis=-1)[..., None], h.shape[-1], group)
+
+
 def share_ranking(powers: Real, group: int) -> Ranking:
     """By ``Σ_k |h[m, k]|² / ‖h_k‖²``, from `band_powers`. Far users count as much as near ones."""
     totals = powers.sum(axis=-2, keepdims=True) + NO_POWER
@@ -126,6 +142,22 @@ def mark_hrnp(h: Channel, n: int, group: int, mask: Mask) -> None:
         _mean_powers(h[t], scores)
         _powers_to_theta(scores, group)
         _mark_best(scores, n, group, mask[t])
+
+
+@compiled
+def _take_turns(wishes: Index, turns: Real) -> None:
+    """From each user's groups, best first, ``[blocks, K, G]``, to the turn in which each is taken.
+
+    ``turns`` is ``[blocks, G]``, and negative while a group is free.
+    """
+    blocks, users, groups = wishes.shape
+    for t in range(blocks):
+        wish = np.zeros(users, np.int64)
+        for turn in range(groups):
+            k = turn % users
+            while turns[t, wishes[t, k, wish[k]]] >= 0:
+                wish[k] += 1
+            turns[t, wishes[t, k, wish[k]]] = turn
 
 
 @compiled

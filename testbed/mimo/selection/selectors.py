@@ -18,6 +18,7 @@ from testbed.mimo.selection.ranking import (
     band_powers,
     hrnp_ranking,
     random_ranking,
+    round_robin_ranking,
     share_ranking,
     strongest_ranking,
     turn_ranking,
@@ -54,6 +55,9 @@ def prepare(
             return Selector(lambda blocks, _: Selection(every[blocks], np.zeros(len(blocks))))
         case "strongest":
             ranking = strongest_ranking(h, group)
+            return _by_rank(ranking, flops.strongest_flops(scenario, subbands))
+        case "round-robin":
+            ranking = round_robin_ranking(h, group)
             return _by_rank(ranking, flops.strongest_flops(scenario, subbands))
         case "random":
             return _by_rank(random_ranking(h, group, rng))
