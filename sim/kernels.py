@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import TypeVar, cast
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from sim.compiling import Function, compiled
 from sim.streams import Samples
 
 Floats = NDArray[np.float32]
@@ -20,13 +19,10 @@ _OVERSAMPLING = 2
 _FRACTION_BITS = 14
 _FRACTIONS = 1 << _FRACTION_BITS
 
-Kernel = TypeVar("Kernel", bound=Callable[..., None])
 
-
-def _compiled(arguments: str) -> Callable[[Kernel], Kernel]:
+def _compiled(arguments: str) -> Callable[[Function], Function]:
     """Compiled on import, since a board that compiled in its first read would time out."""
-    compiler = njit(f"void({arguments})", cache=True, nogil=True, fastmath=True)
-    return cast(Callable[[Kernel], Kernel], compiler)
+    return compiled(ahead=f"void({arguments})", fastmath=True)
 
 
 @cache
