@@ -6,14 +6,15 @@ import numpy as np
 
 from sim import datasheet
 from sim import impairments as sizes
+from sim.conditions import Conditions
 from sim.filters import RX_CORNERS, TX_CORNERS, Filters, FirFilter
-from sim.impairments import Chains, GainPhase, Impairments, Reference
+from sim.impairments import Chains, GainPhase, Reference
 from sim.link import Mixer
 from sim.models import Part
 from sim.scene import Emitter, Receiver
 from sim.streams import Gains, Reals, Samples, Streams
 from sim.waveform import Cycle, Shaping, Tone
-from sim.wiring import Cable, Interferer
+from sim.wiring import Cable, Interferer, Spur
 
 
 @dataclass
@@ -31,6 +32,12 @@ class Direction:
     bandwidth_hz: float | None = None
     """The ``rf_bandwidth`` of its analogue filters. With None they are flat."""
     fir: FirFilter | None = None
+    clock_factor: float = 1.0
+    """The rate at which it really runs, over the `rate_hz` that it reports."""
+
+    @property
+    def running_hz(self) -> float:
+        return self.rate_hz * self.clock_factor
 
     @property
     def cable_gains(self) -> Gains:
@@ -54,12 +61,14 @@ class Chip:
         part: Part,
         ports: slice,
         reference: Reference,
-        impairments: Impairments,
+        conditions: Conditions,
         streams: Streams,
     ) -> None:
-        self.part = part
+        self.part, impairments = part, conditions.impairments
         self.channels = width = ports.stop - ports.start
         rx = Chains.draw(impairments, width, sizes.RX_DC_DBFS, streams.generator("rx"))
+        if (image_db := conditions.rx_image_db) is not None:
+            rx = rx.with_image(np.full(width, image_db), streams.generator("image"))
         # The size of the carrier leak depends on the settings, so only its phase is drawn.
         tx = Chains.draw(impairments, width, 0.0, streams.generator("tx"))
         self.rx = Direction(rx, [0.0] * width, [True] * width, [Cable()] * width)
@@ -72,6 +81,8 @@ class Chip:
         """How late its converters run, against the board's other chips."""
         self.tones: tuple[Tone, ...] = ()
         self.interferers: tuple[Interferer, ...] = ()
+        self.spurs: tuple[Spur, ...] = ()
+        self.dc_notch_hz = conditions.dc_notch_hz
         self._ports = ports
         self._reference = reference
         self._impairments = impairments
@@ -121,7 +132,7 @@ class Chip:
 
     def response(self, direction: Direction, frequency_hz: Reals) -> Gains:
         """The gain of its filters and cables off the carrier, ``[frequencies, channels]``."""
-        filtered = self._filters(direction).response(frequency_hz, direction.rate_hz)
+        filtered = self._filters(direction).response(frequency_hz, direction.running_hz)
         turns = np.outer(frequency_hz, direction.cable_delays_s)
         return np.asarray(np.outer(filtered, direction.cable_gains) * np.exp(-2j * np.pi * turns))
 
@@ -151,6 +162,8 @@ class Chip:
             self._impairments.noise_figure_rise,
             self.rx.iq_swapped,
             self.interferers,
+            self.spurs,
+            self.dc_notch_hz,
         )
 
     def _sharing(self, direction: Direction) -> tuple[Direction, ...]:
@@ -174,7 +187,7 @@ class Chip:
         tx, image = self.tx, tuple(self.tx.chains.image.tolist())
         compression = datasheet.compression(tx.lo_hz) * self._impairments.compression
         noise = datasheet.modulation_noise(tx.lo_hz) * self._impairments.transmit_noise
-        return Shaping(tx.iq_swapped, image, noise, self._filters(tx), tx.rate_hz, compression)
+        return Shaping(tx.iq_swapped, image, noise, self._filters(tx), tx.running_hz, compression)
 
     def _mixer(self, direction: Direction, gain: Gains, isolation_db: float) -> Mixer:
         coupling = np.eye(self.channels) + direction.chains.coupling * 10 ** (-isolation_db / 20)
@@ -184,7 +197,7 @@ class Chip:
             cable_delays_s=direction.cable_delays_s,
             filters=self._filters(direction),
             lo_hz=direction.lo_hz,
-            rate_hz=direction.rate_hz,
+            rate_hz=direction.running_hz,
             reference=self._reference,
             jitter_rad=datasheet.phase_noise_rad(direction.lo_hz) * self._impairments.phase_noise,
             delay_s=self.skew_samples / direction.rate_hz,

@@ -7,8 +7,9 @@ import numpy as np
 
 from sim.impairments import Impairments
 from sim.propagation import Propagation
-from sim.rooms import CABLE, Paths, Room
+from sim.rooms import CABLE, ROOMS, Paths, Room
 from sim.streams import Streams, random_phasors
+from sim.traffic import Neighbour, Traffic
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,22 @@ class Conditions:
     """Of a room, only the delays and their powers count here."""
     separate_antennas: bool = False
     """Each channel transmits and receives on two antennas, so the two directions differ."""
+    traffic: tuple[Traffic, ...] = ()
+    rx_image_db: float | None = None
+    """Every receiver's image, in place of the one that the impairments give it."""
+    dc_notch_hz: float = 0.0
+    """The corner of the high-pass filter that a receiver's DC tracking amounts to."""
+    old_head_s: float = 0.0
+    """Each capture begins with this much of the end of the one before."""
+
+    def draw_neighbours(self, side: str, ports: int, streams: Streams) -> tuple[Neighbour, ...]:
+        """The senders of `traffic`. Where the bench has its own echoes, theirs are an office's."""
+        room = self.echoes if isinstance(self.echoes, Room) else ROOMS["office"]
+        room = replace(room, k_factor_db=self.k_factor_db)
+        return tuple(
+            Neighbour(traffic, room, side, ports, streams.under("traffic", index))
+            for index, traffic in enumerate(self.traffic)
+        )
 
     def draw_air(
         self, ports: tuple[int, int], streams: Streams

@@ -4,7 +4,7 @@ The sizes that the AD9361 data sheet gives by carrier are in `sim.datasheet`. "Q
 those commonly given for that chip. "Assumed" sizes have no document behind them.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -22,6 +22,9 @@ LOOP_BANDWIDTH_HZ = 200e3
 QUADRATURE_GAIN_ERROR = 0.002
 QUADRATURE_PHASE_ERROR_DEG = 0.2
 """Both quoted for the receiver, and assumed for the transmitter."""
+IMAGE_RIPPLE_DB = -12.0
+"""The part of a receiver's image that varies across the band, against the whole. Assumed: the
+AD9361's tracking, which corrects all frequencies alike, is reported to gain 12 to 20 dB."""
 RX_DC_DBFS = -60.0
 """What the offset tracking leaves. Assumed."""
 CONVERTER_NOISE_STEPS = 0.45
@@ -127,6 +130,8 @@ class Chains:
     coupling: Gains
     """The phase with which each channel leaks into the other's port. Zero on the diagonal."""
     cable_delay_s: Reals
+    image_ripple: Gains
+    """``[channels, 2]``: the image also has these multiples of the previous and the next ``x*``."""
 
     @classmethod
     def draw(
@@ -145,7 +150,15 @@ class Chains:
             offset * impairments.dc_offset,
             coupling * impairments.crosstalk,
             rng.uniform(*CABLE_DELAY_S, channels) * impairments.cable_delays,
+            np.zeros((channels, 2), complex),
         )
+
+    def with_image(self, image_db: Reals, rng: np.random.Generator) -> "Chains":
+        """With images of those sizes, as means over the band, and of random shapes."""
+        size, ripple = 10 ** (image_db / 20), 10 ** (IMAGE_RIPPLE_DB / 20)
+        taps = size[:, None] * random_phasors(rng, (len(size), 3))
+        flat, varying = np.sqrt(1 - ripple**2) * taps[:, 0], ripple / np.sqrt(2) * taps[:, 1:]
+        return replace(self, image=flat, image_ripple=varying)
 
 
 @dataclass(frozen=True)

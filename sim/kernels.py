@@ -184,6 +184,23 @@ def low_pass(white: Floats, pole: float, rms: float) -> None:
         white[i] = state
 
 
+@_compiled("c8[::1], f8")
+def notch(x: Samples, pole: float) -> None:
+    """Take away, in place, a running mean that forgets by ``pole`` with each sample."""
+    keep, learn, mean = np.float32(pole), np.float32(1 - pole), np.complex64(0)
+    scale = np.float32((1 + pole) / 2)  # It brings the gain far from the notch back to one.
+    for i in range(len(x)):
+        x[i], mean = scale * (x[i] - mean), keep * mean + learn * x[i]
+
+
+@_compiled("c8[::1], c8[::1], c16, c16")
+def add_ripple(out: Samples, x: Samples, previous: complex, following: complex) -> None:
+    """Add those multiples of the conjugates of each sample's two neighbours in ``x``."""
+    a, b = np.complex64(previous), np.complex64(following)
+    for i in range(len(out)):
+        out[i] += a * np.conj(x[i]) + b * np.conj(x[i + 2])
+
+
 @_compiled("c8[::1], c8[::1], c16, c16, c16")
 def mix_down(out: Samples, x: Samples, gain: complex, image: complex, offset: complex) -> None:
     """``out = y + image · y* + offset`` with ``y = gain · x``."""

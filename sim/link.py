@@ -6,7 +6,7 @@ and its signal is weighted sample by sample, so motion has no steps.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, isqrt
 
 import numpy as np
@@ -54,6 +54,16 @@ class Mixer:
         errors = self.lo_hz * self.reference.error - other.lo_hz * other.reference.error
         return self.lo_hz - other.lo_hz + errors
 
+    def unplugged(self, ports: list[int]) -> "Mixer":
+        """With no cable at those of its side's ports."""
+        plugged = [port not in ports for port in range(self.ports.start, self.ports.stop)]
+        return replace(self, gain=self.gain * np.array(plugged)[:, None])
+
+    def ramp(self, offset_hz: float) -> Samples:
+        """A tone that far from the carrier, over the samples of one stride."""
+        turns = offset_hz / self.true_rate_hz * np.arange(STRIDE)
+        return np.asarray(np.exp(2j * np.pi * turns), np.complex64)
+
     def cables(self, first_hz: float, step_hz: float, count: int) -> Samples:
         """The turn that each cable's delay gives, ``[ports, evenly spaced frequencies]``."""
         each = np.eye(len(self.cable_delays_s), dtype=complex)
@@ -89,7 +99,7 @@ class Link:
         cycles_per_s = tx.true_rate_hz / cycle.length
         position = (self._times[0] - start_s - tx.delay_s) * cycles_per_s % 1 * 2 * width
         step = cycles_per_s / rx.true_rate_hz * 2 * width
-        carrier, ramp = self._carrier(self._offset_hz), self._ramp(self._offset_hz)
+        carrier, ramp = self._carrier(self._offset_hz), self._rx.ramp(self._offset_hz)
         taps = kernels.interpolator()
         for term, signal in enumerate(self._arriving(cycle, bins, width)):
             table = np.empty((2 * width + TAPS, 4), np.float32)
@@ -109,7 +119,7 @@ class Link:
         if np.abs(series).max() > least_amplitude:
             levels = np.polynomial.chebyshev.chebval(np.cos(self._angles[:-1]), series)
             mix = (levels * self._carrier(heard_hz)).T.astype(np.complex64, order="C")
-            kernels.add_tone(out, mix, self._ramp(heard_hz))
+            kernels.add_tone(out, mix, self._rx.ramp(heard_hz))
 
     def _arriving(self, cycle: Cycle, bins: range, width: int) -> Iterator[Samples]:
         """For each term, one period of those bins as they arrive: ``[even and odd, rx, width]``."""
@@ -145,10 +155,6 @@ class Link:
         """The carrier's phase at the start of each stride."""
         turns = offset_hz * self._times[:-1] + self._wander_turns
         return np.asarray(np.exp(2j * np.pi * (turns % 1)), np.complex64)
-
-    def _ramp(self, offset_hz: float) -> Samples:
-        turns = offset_hz / self._rx.true_rate_hz * np.arange(STRIDE)
-        return np.asarray(np.exp(2j * np.pi * turns), np.complex64)
 
 
 def _chebyshev_series(propagation: Propagation, start_s: float, end_s: float) -> Gains:

@@ -1,6 +1,7 @@
 """Everything that one radio hears at one moment, frozen, and the samples that follow from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 from scipy import fft
@@ -11,11 +12,13 @@ from sim.impairments import LOOP_BANDWIDTH_HZ, Chains, GainPhase, late_stage_noi
 from sim.kernels import STRIDE, Floats
 from sim.link import Link, Mixer
 from sim.propagation import Propagation
-from sim.streams import Reals, Samples
+from sim.streams import Gains, Reals, Samples, Streams
+from sim.traffic import Neighbour
 from sim.waveform import Cycle, Tone, swap_iq
-from sim.wiring import Interferer
+from sim.wiring import Interferer, Spur
 
 _AGC_TARGET_DBFS = -12.0
+_NOTCH_TIME_CONSTANTS = 8
 _NEGLIGIBLE = 1e-2
 """A tone this far under the noise in amplitude is left out."""
 
@@ -46,6 +49,14 @@ class Receiver:
     noise_figure_rises: bool
     iq_swapped: tuple[bool, ...]
     interferers: tuple[Interferer, ...]
+    spurs: tuple[Spur, ...]
+    dc_notch_hz: float
+
+    @property
+    def run_in(self) -> int:
+        """The samples that it must hear before a capture, for its filters to have settled."""
+        corner = 2 * np.pi * self.dc_notch_hz / self.mixer.rate_hz
+        return 1 + (ceil(_NOTCH_TIME_CONSTANTS / corner) if corner else 0)
 
 
 @dataclass(frozen=True)
@@ -57,43 +68,60 @@ class Scene:
     emitters: tuple[Emitter, ...]
     propagation: Propagation
     """``[receiving ports, transmitting ports]``"""
+    neighbours: tuple[Neighbour, ...]
     noise_mw_per_hz: float
     interference_mw: float
     least_noise_rms: float
     """In I and in Q, against full scale: the converter's own makes up what the antenna's lacks."""
 
-    def render(self, start_s: float, count: int, rng: np.random.Generator) -> tuple[Samples, Reals]:
+    def unplugged(self, receiving: list[int], sending: list[int]) -> "Scene":
+        """With no cables at those ports of the two sides."""
+        receivers = (replace(r, mixer=r.mixer.unplugged(receiving)) for r in self.receivers)
+        emitters = (replace(e, mixer=e.mixer.unplugged(sending)) for e in self.emitters)
+        return replace(self, receivers=tuple(receivers), emitters=tuple(emitters))
+
+    def render(self, start_s: float, count: int, streams: Streams) -> tuple[Samples, Reals]:
         """The converters' inputs, ``[channels, count]``, and the gain that each channel used."""
-        padded = -(-count // STRIDE) * STRIDE
-        first = self.receivers[0].mixer
+        first, run_in = self.receivers[0].mixer, max(r.run_in for r in self.receivers)
+        padded = ceil((run_in + count + 1) / STRIDE) * STRIDE
+        edges_s = start_s + (np.arange(0, padded + 1, STRIDE) - run_in) / first.true_rate_hz
         jitters = [
-            _jitter(e.mixer, first.rate_hz, padded, rng) if e.cycle else None for e in self.emitters
+            _jitter(e.mixer, first.rate_hz, padded, streams.generator("tx", e.mixer.ports.start))
+            if e.cycle
+            else None
+            for e in self.emitters
         ]
         samples = np.empty((len(self.receivers), len(first.gain), count), np.complex64)
         gains_db = []
-        for receiver, out in zip(self.receivers, samples, strict=True):
+        for index, (receiver, out) in enumerate(zip(self.receivers, samples, strict=True)):
+            mixer, times = receiver.mixer, edges_s - receiver.mixer.delay_s
             antenna = np.zeros((len(out), padded), np.complex64)
-            noise_mw = self._listen(receiver.mixer, antenna, start_s, jitters, rng)
+            noise_mw = self._listen(mixer, antenna, times, jitters, streams.generator("rx", index))
+            for neighbour in self.neighbours:
+                neighbour.add_to(antenna, mixer, times)
             for interferer in receiver.interferers:
                 noise_mw[interferer.channel] += interferer.noise_mw_per_hz * first.rate_hz
-                _add_foreign_tone(antenna, interferer, receiver.mixer, start_s)
+                _add_foreign_tone(antenna, interferer, mixer, times)
             gains_db.append(_chosen_gain_db(receiver, antenna, noise_mw))
-            self._amplify(receiver, antenna, noise_mw, gains_db[-1], out, rng)
+            gain = self._amplify(receiver, antenna, noise_mw, gains_db[-1], streams.under(index))
+            for spur in receiver.spurs:
+                levels = np.eye(len(out))[spur.channel] * spur.amplitude / gain
+                _add_steady_tone(antenna, levels, spur.offset_hz, mixer, times)
+            _mix_down(receiver, antenna[:, run_in - 1 :], gain, out)
         return samples.reshape(-1, count), np.concatenate(gains_db)
 
     def _listen(
         self,
         mixer: Mixer,
         antenna: Samples,
-        start_s: float,
+        times: Reals,
         jitters: list[Floats | None],
         rng: np.random.Generator,
     ) -> Reals:
-        """Add every signal to ``antenna``, in √mW. Returns the noise that comes with them."""
+        """Add the bench's signals to ``antenna``, in √mW. Returns the noise that they bring."""
         width, count = antenna.shape
         noise_mw = np.full(width, self.noise_mw_per_hz * mixer.rate_hz + self.interference_mw)
         least_amplitude = _NEGLIGIBLE * np.sqrt(noise_mw[0] / 2)
-        times = start_s - mixer.delay_s + np.arange(0, count + 1, STRIDE) / mixer.true_rate_hz
         own = (
             _jitter(mixer, mixer.rate_hz, count, rng) if any(e.cycle for e in self.emitters) else 0
         )
@@ -112,31 +140,48 @@ class Scene:
         antenna: Samples,
         noise_mw: Reals,
         gain_db: Reals,
-        out: Samples,
-        rng: np.random.Generator,
-    ) -> None:
-        mixer, chains = receiver.mixer, receiver.chains
+        streams: Streams,
+    ) -> Gains:
+        """Add the noise and cut the notch, in place. Returns the gains from √mW to a sample."""
+        mixer, rng = receiver.mixer, streams.generator()
         fills_dbm = receiver.full_scale_dbm - gain_db
         if receiver.noise_figure_rises:
             noise_mw = noise_mw + late_stage_noise_mw_per_hz(fills_dbm) * mixer.rate_hz
-        noise, noise_rms = _filtered_noise(mixer, out.shape, rng), np.sqrt(noise_mw / 2)
-        gain = 10 ** (-fills_dbm / 20) * receiver.gain_phase.at(gain_db)
-        for i, row in enumerate(out):
-            kernels.add_scaled(antenna[i, : len(row)], noise[i], noise_rms[i])
-            kernels.mix_down(row, antenna[i], gain[i], chains.image[i], chains.offset[i])
-            if (lacking := self.least_noise_rms**2 - abs(gain[i] * noise_rms[i]) ** 2) > 0:
+        noise, noise_rms = _filtered_noise(mixer, antenna.shape, rng), np.sqrt(noise_mw / 2)
+        gain: Gains = 10 ** (-fills_dbm / 20) * receiver.gain_phase.at(gain_db)
+        for i, row in enumerate(antenna):
+            kernels.add_scaled(row, noise[i], noise_rms[i])
+            if receiver.dc_notch_hz:
+                kernels.notch(row, np.exp(-2 * np.pi * receiver.dc_notch_hz / mixer.rate_hz))
+            if (lacking := abs(self.least_noise_rms / gain[i]) ** 2 - noise_rms[i] ** 2) > 0:
                 own = kernels.white_noise(2 * len(row), rng).view(np.complex64)
                 kernels.add_scaled(row, own, np.sqrt(lacking))
-            if receiver.iq_swapped[i]:
-                swap_iq(row)
+        return gain
 
 
-def _add_foreign_tone(antenna: Samples, source: Interferer, mixer: Mixer, start_s: float) -> None:
-    if source.tone_sqrt_mw and abs(source.offset_hz) <= mixer.rate_hz / 2:
-        filtered = mixer.filters.response(np.array([source.offset_hz]), mixer.rate_hz)
-        level = source.tone_sqrt_mw * filtered * mixer.gain[source.channel]
-        times = start_s - mixer.delay_s + np.arange(antenna.shape[1]) / mixer.true_rate_hz
-        antenna += np.outer(level, np.exp(2j * np.pi * source.offset_hz * times))
+def _mix_down(receiver: Receiver, antenna: Samples, gain: Gains, out: Samples) -> None:
+    """Fill ``out`` from the second sample of ``antenna`` on, with each channel's image and DC."""
+    chains = receiver.chains
+    for i, row in enumerate(out):
+        kernels.mix_down(row, antenna[i, 1:], gain[i], chains.image[i], chains.offset[i])
+        if chains.image_ripple[i].any():
+            kernels.add_ripple(row, antenna[i], *chains.image_ripple[i] * gain[i].conj())
+        if receiver.iq_swapped[i]:
+            swap_iq(row)
+
+
+def _add_foreign_tone(antenna: Samples, source: Interferer, mixer: Mixer, times: Reals) -> None:
+    filtered = mixer.filters.response(np.array([source.offset_hz]), mixer.rate_hz)
+    levels = source.tone_sqrt_mw * filtered * mixer.gain[source.channel]
+    _add_steady_tone(antenna, levels, source.offset_hz, mixer, times)
+
+
+def _add_steady_tone(
+    antenna: Samples, levels: Gains, offset_hz: float, mixer: Mixer, times: Reals
+) -> None:
+    if levels.any() and abs(offset_hz) <= mixer.rate_hz / 2:
+        mix = np.outer(np.exp(2j * np.pi * (offset_hz * times[:-1] % 1)), levels)
+        kernels.add_tone(antenna, mix.astype(np.complex64), mixer.ramp(offset_hz))
 
 
 def _jitter(mixer: Mixer, rate_hz: float, count: int, rng: np.random.Generator) -> Floats:

@@ -9,12 +9,13 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sim.chip import Chip
+from sim.chip import Chip, Direction
 from sim.conditions import Conditions
 from sim.impairments import (
     CONVERTER_NOISE_STEPS,
@@ -27,7 +28,7 @@ from sim.propagation import Propagation
 from sim.scene import Scene
 from sim.streams import Gains, Reals, Samples, Streams, random_phasors
 from sim.waveform import clip, quantize
-from sim.wiring import COAX_DELAY_S_PER_M, Cable, Interferer, Way
+from sim.wiring import COAX_DELAY_S_PER_M, Cable, Dropout, Interferer, Spur, Way
 
 Side = Literal["array", "user"]
 
@@ -58,6 +59,10 @@ class World:
             ports[spec.side] += spec.model.channels
         shape = ports["array"], ports["user"]
         self.propagation, self._downlink = conditions.draw_air(shape, streams)
+        self.neighbours = {
+            side: conditions.draw_neighbours(side, count, streams) for side, count in ports.items()
+        }
+        """The senders of other people's packets, as each side hears them."""
         self.set_doppler(conditions.doppler_hz)
 
     @property
@@ -113,16 +118,19 @@ class World:
         with self._lock:
             self.time_s = max(self.time_s, until_s)
 
+    def facing(self, radio: "Transceiver") -> list["Transceiver"]:
+        return [other for other in self.radios.values() if other.side != radio.side]
+
     def scene(self, radio: "Transceiver") -> Scene:
         """What that radio hears now: the other side, and none of its own."""
-        facing = (other for other in self.radios.values() if other.side != radio.side)
-        emitters = (chip.emitter() for other in facing for chip in other.chips)
+        emitters = (chip.emitter() for other in self.facing(radio) for chip in other.chips)
         interference_dbm = radio.interference_dbm
         return Scene(
             self.time_s,
             tuple(chip.receiver() for chip in radio.chips),
             tuple(emitter for emitter in emitters if emitter),
             self.propagation if radio.side == "array" else self.downlink.reversed(),
+            self.neighbours[radio.side],
             10 ** ((THERMAL_DBM_PER_HZ + self.conditions.noise_figure_db) / 10),
             0.0 if interference_dbm is None else 10 ** (interference_dbm / 10),
             CONVERTER_NOISE_STEPS * 2 ** (1 - radio.model.part.bits) * radio.converter_noise,
@@ -138,6 +146,12 @@ class World:
 
 def _reals(values: ArrayLike) -> Reals:
     return np.atleast_1d(np.asarray(values, float))
+
+
+def _halves(chip: Chip, way: Way) -> list[Direction]:
+    if way not in get_args(Way):
+        raise ValueError(f"The direction is {way!r}, and must be one of {get_args(Way)}.")
+    return [half for name, half in (("tx", chip.tx), ("rx", chip.rx)) if way in (name, "both")]
 
 
 class Transceiver:
@@ -168,12 +182,14 @@ class Transceiver:
         """White interference at each receive port, independent from port to port."""
         self.tamper: Callable[[Samples], Samples] | None = None
         """Rewrites each buffer on its way out, for interference tied to the frame."""
+        self.dropouts: list[Dropout] = []
+        self._tail: Samples = np.zeros((spec.model.channels, 1), np.complex64)
         self._impairments = impairments = world.conditions.impairments
         self.converter_noise = impairments.quantization
         """It goes with the steps, which would otherwise round the noise of a low gain to zero."""
-        width, part = spec.model.channels_per_chip, spec.model.part
+        width, part, conditions = spec.model.channels_per_chip, spec.model.part, world.conditions
         self.chips = [
-            Chip(part, slice(port, port + width), reference, impairments, streams.under(index))
+            Chip(part, slice(port, port + width), reference, conditions, streams.under(index))
             for index, port in enumerate(range(first, self.ports.stop, width))
         ]
         self.draw_events_from(streams)
@@ -182,7 +198,7 @@ class Transceiver:
         """The noise, and the moments at which buffers start."""
         self._tx_starts = streams.generator("transmit starts")
         self._rx_starts = streams.generator("capture starts")
-        self._noise = streams.generator("noise")
+        self._noise = streams.under("noise")
 
     def now_s(self) -> float:
         """The earliest that a capture asked for now could start."""
@@ -249,11 +265,45 @@ class Transceiver:
             source = Interferer(within, 0.0, np.sqrt(power_mw) * phase, offset_hz)
         chip.interferers += (source,)
 
+    def add_spur(self, channel: int, level_dbfs: float, offset_hz: float) -> None:
+        chip, within = self._chip_of(channel)
+        phase = random_phasors(self.streams.generator("spur", channel, len(chip.spurs)), 1)[0]
+        chip.spurs += (Spur(within, 10 ** (level_dbfs / 20) * phase, offset_hz),)
+
+    def drop_out(
+        self,
+        channel: int,
+        direction: Way = "both",
+        *,
+        after: int = 0,
+        captures: int = 1,
+        rate: float | None = None,
+        share: float = 1.0,
+    ) -> None:
+        """Take a cable off for that ``share`` of some captures, as `Dropout` describes.
+
+        It first spares ``after`` more captures: this radio's as it receives, and those of the
+        radios that face it as it transmits.
+        """
+        for way, listener in (("rx", self), ("tx", self.world.facing(self)[0])):
+            if direction in (way, "both"):
+                own = self.streams.under("dropout", len(self.dropouts))
+                port, first = self.ports.start + channel, listener.captures + after
+                self.dropouts.append(Dropout(port, way == "tx", first, captures, rate, share, own))
+
+    def misclock(self, factor: float, direction: Way = "both") -> None:
+        """Run at that multiple of the sample rate which it reports."""
+        for chip in self.chips:
+            for half in _halves(chip, direction):
+                half.clock_factor = factor
+
     def repair(self) -> None:
-        """Undo all of `unplug`, `swap_iq`, `lengthen_cable`, `attenuate` and `interfere`."""
+        """Undo every fault of the cables, the ports and the clock."""
+        self.dropouts = []
+        self.misclock(1.0)
         for chip in self.chips:
             chip.tx.cables, chip.rx.cables = [Cable()] * chip.channels, [Cable()] * chip.channels
-            chip.interferers = ()
+            chip.interferers, chip.spurs = (), ()
 
     def after(self, captures: int, change: Callable[[], None]) -> None:
         """Make a change once this radio has made that many more captures."""
@@ -293,16 +343,34 @@ class Transceiver:
             start_s = self._start(asked_s, self._rx_starts, mixer.rate_hz)
         self.time_s = start_s + count / mixer.true_rate_hz
         self.delivered_s = max(self.delivered_s, self.time_s) + count * self.transfer_s_per_sample
-        samples, gains_db = scene.render(start_s, count, self._noise)
+        samples, gains_db = self._render(scene, start_s, count)
         for chip, used_db in zip(self.chips, np.split(gains_db, len(self.chips)), strict=True):
             for channel in np.flatnonzero(chip.automatic_gain):
                 chip.rx.gain_db[channel] = float(np.clip(used_db[channel], *chip.rx_gain_range_db))
         self._convert(samples)
+        if old := round(self.world.conditions.old_head_s * mixer.rate_hz):
+            tail, self._tail = self._tail, samples[:, -old:].copy()
+            if not contiguous:
+                samples[:, :old] = tail[:, np.arange(min(old, count)) % tail.shape[1]]
         self.captures += 1
         self._make_due_changes()
         if self.world.conditions.real_time:
             time.sleep(max(0.0, began + count / mixer.rate_hz - time.monotonic()))
         return samples
+
+    def _render(self, scene: Scene, start_s: float, count: int) -> tuple[Samples, Reals]:
+        """Where cables drop out, the samples are those of the same scene and noise without them."""
+        noise = self._noise.under(self.captures)
+        samples, gains_db = scene.render(start_s, count, noise)
+        loose = [d for d in self.dropouts if not d.sending]
+        loose += [d for other in self.world.facing(self) for d in other.dropouts if d.sending]
+        spans = [(d, span) for d in loose if (span := d.span(self.captures, count))]
+        for first, end in pairwise(sorted({edge for _, s in spans for edge in (s.start, s.stop)})):
+            if off := [d for d, span in spans if span.start <= first < span.stop]:
+                ports = ([d.port for d in off if d.sending == way] for way in (False, True))
+                without, _ = scene.unplugged(*ports).render(start_s, count, noise)
+                samples[:, first:end] = without[:, first:end]
+        return samples, gains_db
 
     def _chip_of(self, channel: int) -> tuple[Chip, int]:
         """The chip that has a channel of the board, and its number there."""
@@ -310,12 +378,9 @@ class Transceiver:
         return self.chips[index], within
 
     def _rewire(self, channel: int, way: Way, change: Callable[[Cable], Cable]) -> None:
-        if way not in get_args(Way):
-            raise ValueError(f"The direction is {way!r}, and must be one of {get_args(Way)}.")
         chip, within = self._chip_of(channel)
-        for name, direction in (("tx", chip.tx), ("rx", chip.rx)):
-            if way in (name, "both"):
-                direction.cables[within] = change(direction.cables[within])
+        for half in _halves(chip, way):
+            half.cables[within] = change(half.cables[within])
 
     def _make_due_changes(self) -> None:
         pending = self._pending

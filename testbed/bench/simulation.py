@@ -15,12 +15,25 @@ from testbed.schema import (
     Hertz,
     Metres,
     Number,
+    SampleRate,
     Seconds,
     Table,
 )
 
-WiringKind = Literal["unplugged", "iq-swapped", "long-cable", "loss", "interferer"]
-_SIZE_KEYS = {"long-cable": "length_m", "loss": "loss_db", "interferer": "power_dbm"}
+WiringKind = Literal[
+    "unplugged", "iq-swapped", "long-cable", "loss", "interferer", "spur", "dropout", "wrong-rate"
+]
+_NEEDED_KEYS = {
+    "long-cable": ("length_m",),
+    "loss": ("loss_db",),
+    "interferer": ("power_dbm",),
+    "spur": ("level_dbfs", "offset_hz"),
+    "wrong-rate": ("sample_rate_hz",),
+}
+_OWN_KEYS = _NEEDED_KEYS | {
+    "interferer": ("power_dbm", "offset_hz"),
+    "dropout": ("captures", "rate", "share"),
+}
 
 
 def _hyphenated(name: Any) -> str:
@@ -54,7 +67,7 @@ class WiringTable(Table):
     kind: Annotated[WiringKind, BeforeValidator(_hyphenated)] = Field(
         description="Such as `unplugged`"
     )
-    radio: str = Field(description="The radio's name")
+    radio: str | None = Field(None, description="The radio's name; every radio if left out")
     channel: Count | None = Field(None, ge=0, description="From 0; every channel if left out")
     direction: Annotated[Literal["both", "tx", "rx"], AnyCase] = Field(
         "both", description="`both`, `tx` or `rx`"
@@ -64,22 +77,58 @@ class WiringTable(Table):
     loss_db: Decibels | None = Field(None, gt=0, le=200, description="Of a `loss`")
     power_dbm: Dbm | None = Field(None, ge=-200, le=30, description="Of an `interferer`")
     offset_hz: Hertz | None = Field(
-        None, description="Makes an `interferer` a tone, this far from the carrier"
+        None, description="From the carrier: of a `spur`, or of an `interferer` that is a tone"
+    )
+    level_dbfs: Decibels | None = Field(None, ge=-200, le=0, description="Of a `spur`")
+    sample_rate_hz: SampleRate | None = Field(
+        None, ge=1e5, le=250e6, description="At which a `wrong-rate` board really runs"
+    )
+    captures: Count | None = Field(None, ge=1, description="A `dropout` lasts so many; else one")
+    rate: Number | None = Field(
+        None, gt=0, le=1, description="The chance of a `dropout` each time; else it comes once"
+    )
+    share: Number | None = Field(
+        None, gt=0, le=1, description="The part of a capture that a `dropout` takes; else all"
     )
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
-        needed = _SIZE_KEYS.get(self.kind)
-        if needed and getattr(self, needed) is None:
-            raise InputError(f"kind = {self.kind!r} needs {needed}.", "Add it.")
-        for kind, key in (*_SIZE_KEYS.items(), ("interferer", "offset_hz")):
-            if kind != self.kind and getattr(self, key) is not None:
-                raise InputError(
-                    f"kind = {self.kind!r} takes no {key}.",
-                    f"Remove it, or add another [[sim.wiring]] with kind = {kind!r}.",
-                )
-        if self.kind == "interferer" and self.direction == "tx":
-            raise InputError("an interferer reaches only receivers.", "Remove direction.")
+        for key in _NEEDED_KEYS.get(self.kind, ()):
+            if getattr(self, key) is None:
+                raise InputError(f"kind = {self.kind!r} needs {key}.", "Add it.")
+        for kind, keys in _OWN_KEYS.items():
+            for key in keys:
+                if key not in _OWN_KEYS.get(self.kind, ()) and getattr(self, key) is not None:
+                    raise InputError(
+                        f"kind = {self.kind!r} takes no {key}.",
+                        f"Remove it, or add another [[sim.wiring]] with kind = {kind!r}.",
+                    )
+        if self.kind in ("interferer", "spur") and self.direction == "tx":
+            raise InputError(f"kind = {self.kind!r} reaches only receivers.", "Remove direction.")
+        if self.kind == "wrong-rate" and self.channel is not None:
+            raise InputError("all channels of a board run at one rate.", "Remove channel.")
+        return self
+
+
+class TrafficTable(Table):
+    """A ``[[sim.traffic]]``: one transmitter of somebody else's packets."""
+
+    kind: Annotated[
+        Literal["wifi", "bluetooth"], BeforeValidator(lambda v: _hyphenated(v).replace("-", ""))
+    ] = Field(description="`wifi` or `bluetooth`")
+    duty: Number = Field(ge=1e-6, le=1, description="The share of the time for which it sends")
+    power_dbm: Dbm | None = Field(None, ge=-200, le=30, description="Of a packet, at each port")
+    over_noise_db: Decibels | None = Field(
+        None, ge=-100, le=130, description="Or that power over the noise in the bench's band"
+    )
+    carrier_hz: Hertz | None = Field(
+        None, ge=1e6, le=1e11, description="Else the bench's, or 2441 MHz for Bluetooth"
+    )
+
+    @model_validator(mode="after")
+    def _has_one_level(self) -> Self:
+        if (self.power_dbm is None) == (self.over_noise_db is None):
+            raise InputError("it needs one level.", "Give either power_dbm or over_noise_db.")
         return self
 
 
@@ -128,6 +177,18 @@ class Simulation(Table):
         None, ge=0, le=1000, description="Motion, about 10 Hz at a walk; else the environment's"
     )
     real_time: bool = Field(False, description="A capture takes as long as its samples last")
+    rx_image_db: Decibels | None = Field(
+        None, ge=-200, le=-6, description="Every receiver's image, in place of `iq_imbalance`'s"
+    )
+    dc_notch_hz: Hertz | None = Field(
+        None, ge=100, le=1e6, description="The corner of the receivers' notch at the carrier"
+    )
+    old_samples: Count = Field(
+        0, ge=0, le=1_000_000, description="So many at the head of a capture are from the last"
+    )
+    traffic: tuple[TrafficTable, ...] = Field(
+        (), max_length=64, description="Other people's Wi-Fi and Bluetooth"
+    )
     fault: tuple[FaultTable, ...] = Field(
         (), max_length=256, description="Failures of the emulated boards"
     )

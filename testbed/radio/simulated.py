@@ -1,26 +1,30 @@
 """The ``sim`` backend: the simulated world behind the radio protocol, in this process."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from math import ceil, floor
+from math import ceil, floor, log10
 
 import numpy as np
 
 from sim.conditions import Conditions
 from sim.filters import FirFilter
-from sim.impairments import Impairments
+from sim.impairments import THERMAL_DBM_PER_HZ, Impairments
 from sim.models import AD936X, BOOT_BANDWIDTH_HZ, MODELS, Model
 from sim.rooms import ROOMS
+from sim.traffic import BLUETOOTH_CENTRE_HZ, STANDARDS, Traffic
 from sim.waveform import highest_code
 from sim.world import RadioSpec, Transceiver, World
 from testbed.arrays import Complex, Mask
 from testbed.bench import Bench
 from testbed.bench.radios import RadioTable
-from testbed.bench.simulation import WiringTable
+from testbed.bench.simulation import TrafficTable, WiringTable
 from testbed.errors import InputError, RadioError, suggest
 from testbed.firmware.fir import read_fir
 from testbed.radio.paths_file import read_paths
 from testbed.radio.protocol import Capture, Identity, Settings
+
+_DROPOUT_KEYS = {"direction", "after", "captures", "rate", "share"}
 
 
 def build_world(bench: Bench, seed: int, first_block: int = 0) -> World:
@@ -37,14 +41,23 @@ def build_world(bench: Bench, seed: int, first_block: int = 0) -> World:
         real_time=table.real_time,
         echoes=read_paths(table.paths, array, users) if table.paths else room,
         separate_antennas=table.antennas == "separate",
+        traffic=tuple(_traffic(bench, traffic) for traffic in table.traffic),
+        rx_image_db=table.rx_image_db,
+        dc_notch_hz=table.dc_notch_hz or 0.0,
+        old_head_s=table.old_samples / bench.sample_rate_hz,
     )
     world = World([RadioSpec(r.name, r.role, _model(r)) for r in bench.radio], conditions, seed)
     if first_block:
         world.revisit(first_block)
     for number, fault in enumerate(table.wiring, 1):
-        radio = _faulty_radio(world, fault, f"sim.wiring[{number}]")
-        for channel in range(radio.model.channels) if fault.channel is None else [fault.channel]:
-            radio.after(fault.after, partial(_miswire, radio, channel, fault, bench.sample_rate_hz))
+        for name in world.radios if fault.radio is None else [fault.radio]:
+            for channel in _faulty_channels(world, name, fault, f"sim.wiring[{number}]"):
+                radio, rate_hz = world.radios[name], bench.sample_rate_hz
+                if fault.kind == "dropout":
+                    when = fault.model_dump(include=_DROPOUT_KEYS, exclude_none=True)
+                    radio.drop_out(channel, **when)
+                else:
+                    radio.after(fault.after, partial(_miswire, radio, channel, fault, rate_hz))
     return world
 
 
@@ -59,18 +72,23 @@ def simulated_radios(bench: Bench, seed: int, first_block: int = 0) -> list["Sim
     return [SimRadio(bench, table, world.radios[table.name]) for table in bench.radio]
 
 
-def _faulty_radio(world: World, fault: WiringTable, where: str) -> Transceiver:
-    if fault.radio not in world.radios:
-        raise InputError(
-            f"{where}.radio: there is no radio {fault.radio!r}.", suggest(fault.radio, world.radios)
-        )
-    radio = world.radios[fault.radio]
+def _traffic(bench: Bench, table: TrafficTable) -> Traffic:
+    noise_dbm = THERMAL_DBM_PER_HZ + bench.sim.noise_figure_db + 10 * log10(bench.sample_rate_hz)
+    usual_hz = BLUETOOTH_CENTRE_HZ if table.kind == "bluetooth" else bench.rf.carrier_hz
+    power_dbm = _given(table.power_dbm, noise_dbm + (table.over_noise_db or 0))
+    return Traffic(STANDARDS[table.kind], table.duty, power_dbm, table.carrier_hz or usual_hz)
+
+
+def _faulty_channels(world: World, name: str, fault: WiringTable, where: str) -> Sequence[int]:
+    if name not in world.radios:
+        raise InputError(f"{where}.radio: there is no radio {name!r}.", suggest(name, world.radios))
+    radio = world.radios[name]
     if (fault.channel or 0) >= radio.model.channels:
         raise InputError(
             f"{where}.channel: {radio.name} has no channel {fault.channel}.",
             f"Channels are numbered from 0, and its last is {radio.model.channels - 1}.",
         )
-    return radio
+    return range(radio.model.channels) if fault.channel is None else [fault.channel]
 
 
 def _miswire(radio: Transceiver, channel: int, fault: WiringTable, rate_hz: float) -> None:
@@ -84,6 +102,10 @@ def _miswire(radio: Transceiver, channel: int, fault: WiringTable, rate_hz: floa
         radio.attenuate(channel, fault.loss_db, fault.direction)
     if fault.power_dbm is not None:
         radio.interfere(channel, fault.power_dbm, fault.offset_hz, band_hz=rate_hz)
+    if fault.level_dbfs is not None:
+        radio.add_spur(channel, fault.level_dbfs, fault.offset_hz or 0.0)
+    if fault.sample_rate_hz is not None:
+        radio.misclock(fault.sample_rate_hz / rate_hz, fault.direction)
 
 
 def _given(value: float | None, default: float) -> float:
