@@ -1,10 +1,12 @@
 """What holds for a whole simulated bench, and the air that follows from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
+from sim.geometry import FloorPlan
 from sim.impairments import Impairments
 from sim.propagation import Propagation
 from sim.rooms import CABLE, ROOMS, Paths, Room
@@ -24,7 +26,7 @@ class Conditions:
     shared_reference: bool = False
     real_time: bool = False
     """A capture takes at least as long as its samples last."""
-    echoes: Room | Paths = CABLE
+    echoes: Room | Paths | FloorPlan = CABLE
     """Of a room, only the delays and their powers count here."""
     separate_antennas: bool = False
     """Each channel transmits and receives on two antennas, so the two directions differ."""
@@ -46,17 +48,35 @@ class Conditions:
         )
 
     def draw_air(
-        self, ports: tuple[int, int], streams: Streams
+        self,
+        ports: tuple[int, int],
+        streams: Streams,
+        position: int = 0,
+        staying: Sequence[int] = (),
     ) -> tuple[Propagation, Propagation | None]:
-        """The uplink between that many array and user ports, and the downlink if it differs."""
+        """The uplink between that many array and user ports, and the downlink if it differs.
+
+        At another ``position`` of the array, the ports that are not ``staying`` meet other echoes.
+        Those of a `Room` are drawn anew, and `Paths` hold for one position only.
+        """
         echoes, loss_db, separate = self.echoes, self.link_loss_db, self.separate_antennas
         up, down = streams.generator("propagation"), streams.generator("downlink propagation")
         if isinstance(echoes, Room):
             draw = partial(Propagation.draw, ports, loss_db, self.k_factor_db, room=echoes)
-            return draw(up), draw(down) if separate else None
+            uplink = draw(up)
+            if position:
+                paths = draw(streams.generator("propagation", position)).paths
+                paths[list(staying)] = uplink.paths[list(staying)]
+                uplink = replace(uplink, paths=paths)
+            return uplink, draw(down) if separate else None
         used = np.s_[: ports[0], : ports[1]]
+        if isinstance(echoes, FloorPlan):
+            echoes = echoes.paths(echoes.antennas_m(ports[0], position, staying), ports[1])
+            scale = 1.0
+        else:
+            mean_gain = np.mean(np.sum(np.abs(echoes.gains[used]) ** 2, axis=-1))
+            scale = 10 ** (-loss_db / 20) / np.sqrt(mean_gain)
         gains = echoes.gains[used]
-        scale = 10 ** (-loss_db / 20) / np.sqrt(np.mean(np.sum(np.abs(gains) ** 2, axis=-1)))
         uplink = Propagation.of_taps(scale * gains, echoes.delays_s, up)
         if echoes.gains_dl is not None:
             gains = echoes.gains_dl[used]

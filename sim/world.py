@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Literal, get_args
 
@@ -57,8 +58,8 @@ class World:
             own = streams.under("radio", index)
             self.radios[spec.name] = Transceiver(self, spec, ports[spec.side], reference, own)
             ports[spec.side] += spec.model.channels
-        shape = ports["array"], ports["user"]
-        self.propagation, self._downlink = conditions.draw_air(shape, streams)
+        self._draw_air = partial(conditions.draw_air, (ports["array"], ports["user"]), streams)
+        self.propagation, self._downlink = self._draw_air()
         self.neighbours = {
             side: conditions.draw_neighbours(side, count, streams) for side, count in ports.items()
         }
@@ -92,6 +93,12 @@ class World:
     def displace(self, wavelengths: float) -> None:
         """Move the users at a stroke."""
         self._change_air(lambda air: air.displaced(wavelengths))
+
+    def move_array(self, position: int, staying: Sequence[int] = ()) -> None:
+        """Carry the array's ports to that stop of a survey, but for those ``staying``."""
+        doppler_hz = self.propagation.doppler_hz
+        self.propagation, self._downlink = self._draw_air(position, staying)
+        self._change_air(lambda air: replace(air, doppler_hz=doppler_hz))
 
     def set_doppler(self, doppler_hz: float) -> None:
         """Keep the users moving, or stop them with 0."""

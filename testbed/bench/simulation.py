@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from sim.faults import Fault
+from testbed.bench.geometry import GeometryTable
 from testbed.errors import InputError, suggest
 from testbed.schema import (
     AnyCase,
@@ -161,6 +162,9 @@ class Simulation(Table):
     paths: FilePath | None = Field(
         None, description="An `.npz` file of echoes, in place of the environment's"
     )
+    geometry: GeometryTable | None = Field(
+        None, description="Users, scatterers and walls at places, in place of the environment"
+    )
     antennas: Annotated[Literal["shared", "separate"], AnyCase] = Field(
         "shared", description="`separate` if each channel transmits and receives on two antennas"
     )
@@ -195,6 +199,13 @@ class Simulation(Table):
     wiring: tuple[WiringTable, ...] = Field(
         (), max_length=256, description="Faults of cables and ports, on both backends"
     )
+
+    @model_validator(mode="after")
+    def _geometry_sets_the_channel(self) -> Self:
+        for key in ("paths", "link_loss_db", "k_factor_db"):
+            if self.geometry and getattr(self, key) is not None:
+                raise InputError(f"geometry leaves {key} with no effect.", "Remove one of them.")
+        return self
 
     def has(self, impairment: str) -> bool:
         """Whether that impairment is on: by its own key, or else by ``impairments``."""

@@ -9,9 +9,10 @@ import numpy as np
 
 from sim.conditions import Conditions
 from sim.filters import FirFilter
+from sim.geometry import FloorPlan, Wall
 from sim.impairments import THERMAL_DBM_PER_HZ, Impairments
 from sim.models import AD936X, BOOT_BANDWIDTH_HZ, MODELS, Model
-from sim.rooms import ROOMS
+from sim.rooms import ROOMS, Paths, Room
 from sim.traffic import BLUETOOTH_CENTRE_HZ, STANDARDS, Traffic
 from sim.waveform import highest_code
 from sim.world import RadioSpec, Transceiver, World
@@ -39,7 +40,7 @@ def build_world(bench: Bench, seed: int, first_block: int = 0) -> World:
         doppler_hz=_given(table.doppler_hz, room.doppler_hz),
         shared_reference=bench.rf.shared_reference,
         real_time=table.real_time,
-        echoes=read_paths(table.paths, array, users) if table.paths else room,
+        echoes=_echoes(bench, array, users),
         separate_antennas=table.antennas == "separate",
         traffic=tuple(_traffic(bench, traffic) for traffic in table.traffic),
         rx_image_db=table.rx_image_db,
@@ -70,6 +71,22 @@ def simulated_radios(bench: Bench, seed: int, first_block: int = 0) -> list["Sim
         )
     world = build_world(bench, seed, first_block)
     return [SimRadio(bench, table, world.radios[table.name]) for table in bench.radio]
+
+
+def _echoes(bench: Bench, array_ports: int, user_ports: int) -> Room | Paths | FloorPlan:
+    table = bench.sim
+    if table.paths:
+        return read_paths(table.paths, array_ports, user_ports)
+    if table.geometry is None:
+        return ROOMS[table.environment]
+    if (placed := len(table.geometry.users_m)) < (users := min(bench.scenario.users, user_ports)):
+        raise InputError(
+            f"sim.geometry.users_m places {placed} of the {users} user channels in use.",
+            f"Add an [x, y] for each, or set scenario.users = {placed}.",
+        )
+    keys = dict(table.geometry)
+    walls = [Wall(**dict(wall)) for wall in keys.pop("wall")]
+    return FloorPlan(bench.rf.carrier_hz, walls=walls, **keys)
 
 
 def _traffic(bench: Bench, table: TrafficTable) -> Traffic:
