@@ -8,10 +8,10 @@ one phase and one timing.
 from functools import cache
 from typing import NamedTuple
 
-import numba
 import numpy as np
 import scipy.fft
 
+from sim.compiling import compiled
 from testbed.arrays import Complex, Index, Real, power, to_db
 
 _FINER = 4
@@ -53,7 +53,7 @@ def fit_ramp(cross: Complex) -> Ramp:
     return Ramp(phase, slope)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _refine(spread: Complex, half: int, limit: float, slope: Real, phase: Real) -> None:
     """Three steps towards the peak of ``|Σ cross · exp(−j f slope)|²``, and the phase there."""
     for row in range(len(spread)):

@@ -7,10 +7,10 @@ and inside the flat part of the filter that pyadi-iio loads into an AD936x.
 
 from functools import cache, lru_cache
 
-import numba
 import numpy as np
 import scipy.fft
 
+from sim.compiling import compiled
 from testbed.arrays import Complex, Real
 
 SAMPLES_PER_SYMBOL = 4
@@ -77,7 +77,7 @@ def _taps() -> Real:
     return np.asarray(pulse[time] * _PHASES, np.float32)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _filter(
     samples: Complex,
     first: int,

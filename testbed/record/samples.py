@@ -6,10 +6,10 @@ import zlib
 from functools import cache
 from pathlib import Path
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from sim.compiling import compiled
 from testbed.bench import Bench
 from testbed.radio.protocol import Capture
 from testbed.record.folder import DamageError
@@ -98,7 +98,7 @@ def _as_words(parts: NDArray[np.float32]) -> NDArray[np.int16] | None:
     return words if _convert(parts.ravel(), words.ravel()) else None
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _convert(parts: NDArray[np.float32], words: NDArray[np.int16]) -> bool:
     """One pass instead of NumPy's three, which were the larger part of recording a block."""
     exact = True

@@ -1,21 +1,12 @@
 """The loops over a frame's samples, compiled. The subcarriers are the last axis throughout."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
 
+from sim.compiling import compiled, inner
 from testbed.arrays import Complex, Index, Real
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
-
-def _compiled(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(cache=True, nogil=True, fastmath=True)(function))
-
-
-@_compiled
+@compiled(fastmath=True)
 def place(payload: Complex, positions: Index, turns: Complex, spectra: Complex) -> None:
     """Scramble ``[channels, n, F]`` into the bins of those symbols."""
     half, size = payload.shape[2] // 2, spectra.shape[2]
@@ -31,7 +22,7 @@ def place(payload: Complex, positions: Index, turns: Complex, spectra: Complex) 
                 upper[f] = symbol[f] * turn[f]
 
 
-@_compiled
+@compiled(fastmath=True)
 def add_prefixes(
     bodies: Complex, preamble: Complex, shift: float, limit: float, samples: Complex
 ) -> None:
@@ -70,7 +61,7 @@ def lag_products(samples: Complex, lag: int, step: int) -> Complex:
     return sums
 
 
-@_compiled
+@compiled(fastmath=True)
 def _add_lag_products(samples: Complex, lag: int, on_i: Real, sums: Complex) -> None:
     """``on_i`` is one step of I and Q: 1 on each I, and 0 on each Q."""
     length = len(on_i)
@@ -85,7 +76,7 @@ def _add_lag_products(samples: Complex, lag: int, on_i: Real, sums: Complex) -> 
             sums[i] += complex(real, imag)
 
 
-@_compiled
+@compiled(fastmath=True)
 def cut_windows(
     samples: Complex,
     channels: Index,
@@ -113,7 +104,7 @@ def cut_windows(
             ]
 
 
-@_compiled
+@compiled(fastmath=True)
 def pick(
     spectra: Complex,
     places: tuple[Index, Index],
@@ -151,7 +142,7 @@ def pick(
             out[channel, i, f] = symbol[f] * turn[f]
 
 
-@numba.njit(inline="always")
+@inner(inline="always")
 def _subtract_ringing(parts: Real, shown: Real, reading: Real, patterns: Real) -> None:
     """Four rows at a time, which share their loads."""
     for r in range(0, len(patterns), 4):

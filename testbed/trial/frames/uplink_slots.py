@@ -4,9 +4,9 @@ import heapq
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from sim.compiling import compiled
 from testbed.arrays import Channel, Complex, Index, Mask, Real
 from testbed.trial.overlay import plan_slots
 from testbed.trial.setup.levels import link_gains
@@ -68,7 +68,7 @@ class Ranges(NamedTuple):
         _add_ranges(by_slot, *self, turn.ravel().astype(np.complex64), weights, totals)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _add_ranges(
     values: Complex,
     antenna: Index,
