@@ -134,8 +134,11 @@ class _Variant:
         return repeat_uplink(self.links, self.plan, key, self.uplink, self._weights, data)
 
     def _report(self, way: str, sinr: Real, known: Downlink) -> Report:
-        stored = self.recorded and self.number is not None and self.recorded[self.number].delivery
-        return Report(sinr, max(known.misfits_db.values()), stored[way].mcs if stored else None)
+        number, margins_db = self.number or 0, self.plan.margins_db
+        report = Report(sinr, max(known.misfits_db.values()))
+        if self.recorded and (stored := self.recorded[number].delivery):
+            return report._replace(sent_mcs=stored[way].mcs)
+        return report._replace(margin_db=margins_db[number][way]) if margins_db else report
 
 
 def _require_calibrated(

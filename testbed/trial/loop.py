@@ -13,6 +13,7 @@ from testbed.radio.protocol import Radio
 from testbed.trial.block import measure
 from testbed.trial.faults import SignalError
 from testbed.trial.frames.links import Links
+from testbed.trial.margins import Margins
 from testbed.trial.overlay import Overlays
 from testbed.trial.plan import OVERLAY_STREAM, BlockPlan, block_rng
 from testbed.trial.results import Block, BlockResult
@@ -28,12 +29,14 @@ def run_blocks(
     blocks: int,
     seed: int,
     first: int = 0,
+    margins: Margins | None = None,
 ) -> Iterator[Block]:
-    """Yield each block, whether kept, flagged or lost.
+    """Yield each block, whether kept, flagged or lost. A resumed run brings its ``margins``.
 
     Raises `BenchError` when the radios cannot be brought to lock, or brought back.
     """
     variants, rig = bench.variants(), Rig(bench, radios, overlays.usual_peak())
+    margins = deepcopy(margins) or Margins(bench)
     for index in range(first, first + blocks):
         calibration = rig.prepare()
         links, air = rig.links()
@@ -41,6 +44,7 @@ def run_blocks(
         offsets_hz = deepcopy(links.offsets_hz)
         leader = index % len(variants)
         plan = BlockPlan(seed, index, overlay, calibration, offsets_hz, links.frame_samples, leader)
+        plan = replace(plan, margins_db=margins.next_db)
         result = BlockResult(index, "kept", time.time(), time.time())
         try:
             result = _measured(rig, links, plan, variants, result)
@@ -49,6 +53,7 @@ def run_blocks(
                 result, status="lost", outcomes=(), reason="radio lost", detail=error.cause
             )
             rig.lost(error)
+        margins.add(result)
         _log.info("block %d %s %s", index, result.status, result.detail)
         yield Block(
             replace(result, end_s=time.time()), plan, (*rig.calibration_shots(), *air.shots)

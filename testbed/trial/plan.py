@@ -33,6 +33,8 @@ class BlockPlan:
     frame_samples: int
     first_sent: int = 0
     """The variant whose downlink goes first. They take turns, since a later one ages more."""
+    margins_db: tuple[dict[str, Real], ...] = ()
+    """`Margins.next_db`. It is not stored, since a replay takes the MCS that was sent."""
 
     def overlay_on(self, band: tuple[int, ...]) -> Channel:
         """The overlay on each subcarrier of a modem's band."""

@@ -15,6 +15,7 @@ from testbed.mimo.sinr import over_band
 from testbed.study.rows import Row
 from testbed.study.scheduling.totals import BATCHES
 from testbed.study.statistics import Moments
+from testbed.trial.margins import Margins
 from testbed.trial.results import GAP_STEPS, BlockResult, Errors, Header, Outcome
 from testbed.trial.scoring.delivered import DeliveryTally, delivery_notes
 from testbed.trial.scoring.health import HealthTally
@@ -37,10 +38,12 @@ class Tally:
         self._calibrations, self._worst_residual_db = 0, -math.inf
         self._worst_echo_db = -math.inf
         self._health = HealthTally()
+        self.margins = Margins(header.bench)
 
     def add(self, result: BlockResult, calibration: Calibration) -> None:
         self._statuses[result.status] += 1
         self._health.add(result, calibration)
+        self.margins.add(result)
         if result.status == "flagged":
             self._flagged[str(result.reason)] += 1
         if self._calibration is None or calibration.made_s != self._calibration.made_s:
