@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.arrays import from_db
-from testbed.bench import Bench, load_bench
+from testbed.bench import Bench, BenchLike, as_bench
 from testbed.bench.method import Checks
 from testbed.diagnosis import alarms
 from testbed.diagnosis.archive import Evidence, check_free, write_archive
@@ -18,7 +18,7 @@ from testbed.diagnosis.results import Diagnosis
 from testbed.errors import RadioError, RadioLostError
 from testbed.limits import MAX_FRAME_SAMPLES
 from testbed.log import KeptLog
-from testbed.radio.backends import NotSilencedError, open_radios
+from testbed.radio.backends import NotSilencedError, backend_of, open_radios
 from testbed.radio.protocol import Backend, Radio
 from testbed.trial.faults import REMEDIES, Problem, SignalError
 from testbed.trial.frames.air import Shot
@@ -37,36 +37,43 @@ from testbed.trial.wiring import Wiring
 
 _BLOCK_TRIES = 3
 _ANY_RESIDUAL = Checks(max_residual_db=-1e-3)
+_UNKNOWN_SCALE = (
+    "Your own radios do not say their power or full scale. Losses and levels in dBm take them to "
+    "be an AD9361's, so trust only the differences between those figures."
+)
 _log = logging.getLogger(__name__)
 
 
 def diagnose(
-    bench: Bench | Mapping[str, Any] | Path | str,
+    bench: BenchLike,
     *,
     backend: Backend = "sim",
     seed: int = 0,
     transmit: bool = False,
     out: Path | str | None = None,
     show: Callable[[Diagnosis], None] = lambda found: None,
+    radios: Sequence[Radio] | None = None,
 ) -> Diagnosis:
     """Measure every link of a bench, and name its problems. A broken bench raises nothing.
 
-    The ``iio`` backend needs ``transmit``. ``out`` names a ZIP archive for a bug report. ``show``
-    is called with the result before that is written, since writing can fail.
+    ``radios`` are your own, as in `testbed.run`. They and the ``iio`` backend need ``transmit``.
+    ``out`` names a ZIP archive for a bug report. ``show`` is called with the result before that
+    is written, since writing can fail.
     """
-    if not isinstance(bench, Bench):
-        bench = Bench.parse(bench) if isinstance(bench, Mapping) else load_bench(bench)
+    bench = as_bench(bench)
     if out is not None:
         check_free(Path(out))
     check_block_fits(bench, Wiring.of(bench), MAX_FRAME_SAMPLES)
+    backend = backend_of(bench, backend, radios)
     procedure = _Procedure(bench, backend, seed)
     with KeptLog() as log:
         try:
-            with open_radios(bench, backend, seed=seed, transmit=transmit) as radios:
-                procedure.carry_out(radios)
+            with open_radios(bench, backend, seed=seed, transmit=transmit, radios=radios) as ready:
+                procedure.carry_out(ready)
         except RadioError as error:
+            all_iio = backend == "iio" and not radios and not any(r.is_own for r in bench.radio)
             opened = bool(procedure.evidence.identities)
-            procedure.add(*_radio_problems(bench, error, ask_all=backend == "iio" and not opened))
+            procedure.add(*_radio_problems(bench, error, ask_all=all_iio and not opened))
     found = replace(procedure.found, proposed=alarms.proposed_keys(bench, procedure.found))
     show(found)
     if out is not None:
@@ -115,6 +122,8 @@ class _Procedure:
         self.evidence.identities = identities = {radio.name: radio.identity for radio in radios}
         origins = [identity.origin for identity in identities.values()]
         left_set = [f"{name}: {text}" for name, one in identities.items() for text in one.warnings]
+        if self.found.backend == "own":
+            left_set.append(_UNKNOWN_SCALE)
         origin = next((origin for origin in origins if origin != "hardware"), "hardware")
         self.add(origin=origin, warnings=(*self.found.warnings, *left_set))
 

@@ -78,7 +78,7 @@ class StoredHeader(Stored):
     format: str = FORMAT
     version: int = VERSION
     origin: str
-    backend: Literal["sim", "emulated", "iio"]
+    backend: Literal["sim", "emulated", "iio", "own"]
     seed: int
     blocks: int
     started_s: float

@@ -12,8 +12,8 @@ from testbed.trial.wiring import Station
 
 FULL_POWER_DBM = 7.0
 """Nominal: a full-scale tone at 0 dB of transmit gain."""
-_FULL_SCALE_DBM = {"ad936x": -12.0, "adrv9009": -20.0}
-"""Nominal: what fills the converter at 0 dB of receive gain."""
+_FULL_SCALE_DBM = {"ad936x": -12.0, "adrv9009": -20.0, "own": -12.0}
+"""Nominal: what fills the converter at 0 dB of receive gain. A user's radio does not say."""
 _LISTENING = 0.7
 """Of the range of receive gain. From here up a receiver's noise figure is at its best."""
 _QUIET_PEAK, _LOUD_PEAK = 0.1, 0.25
