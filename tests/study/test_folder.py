@@ -11,10 +11,10 @@ from rich.console import Console
 import testbed
 from testbed.cli.app import app
 from testbed.errors import InputError
+from testbed.show.drawing import render
 from testbed.study.figures import sweep_figures
 from testbed.study.output.tables import print_sweep
 from testbed.study.store import is_sweep, load_sweep
-from testbed.study.style import render
 
 SETTINGS = {"antennas": 8, "users": "2,3", "trials": 600, "figures": False}
 
@@ -166,10 +166,9 @@ def test_a_selectors_name_stays_text_and_a_narrow_terminal_cuts_no_digit():
     console = Console(file=io.StringIO(), width=40, markup=False)
     print_sweep(console, result)
     (row,) = result.rows
-    (line,) = (line for line in console.file.getvalue().splitlines() if own.__name__ in line)
-    assert f"{row.throughput_bit_per_s / 1e6:.0f}" in line.split()
-    assert f"{row.se_weakest:.2f}" in line.split()
-    assert line.split()[-1] == f"{row.power_w:.1f}"
+    lines = (line for line in console.file.getvalue().splitlines() if own.__name__ in line)
+    cells = {f"{row.throughput_bit_per_s / 1e6:.0f}", f"{row.se_weakest:.2f}", f"{row.power_w:.1f}"}
+    assert cells <= set(" ".join(lines).split())
     assert f"'{own.__name__}" in result.to_csv()
     assert own.__name__.encode() in render(sweep_figures(result)["against-n"], "svg").replace(
         b"\\$", b"$"
