@@ -7,8 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from testbed.api import run
+    from testbed.api import campaign, run
     from testbed.bench import load_bench
+    from testbed.campaigns.folder import open_campaign
     from testbed.diagnosis.procedure import diagnose
     from testbed.mimo.metrics import evaluate
     from testbed.mimo.weights import weights
@@ -23,11 +24,13 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Scenario": "testbed.scenario",
+    "campaign": "testbed.api",
     "compare": "testbed.view.compare",
     "diagnose": "testbed.diagnosis.procedure",
     "evaluate": "testbed.mimo.metrics",
     "export": "testbed.record.export",
     "load_bench": "testbed.bench",
+    "open_campaign": "testbed.campaigns.folder",
     "open_recording": "testbed.record.reader",
     "replay": "testbed.record.replay",
     "run": "testbed.api",
@@ -36,11 +39,13 @@ _HOMES = {
 }
 __all__ = [
     "Scenario",
+    "campaign",
     "compare",
     "diagnose",
     "evaluate",
     "export",
     "load_bench",
+    "open_campaign",
     "open_recording",
     "replay",
     "run",

@@ -8,6 +8,7 @@ import typer
 
 import testbed
 from testbed.cli import (
+    campaign,
     check,
     compare,
     demo,
@@ -31,7 +32,7 @@ from testbed.errors import XlmimoError, exhaustion
 from testbed.names import printable
 
 COMMANDS = {
-    "Trials": (demo, init, run, replay, monitor, report, compare, export),
+    "Trials": (demo, init, run, campaign, replay, monitor, report, compare, export),
     "Offline studies": (sweep, paper),
     "Radios": (doctor, check, diagnose, firmware, emulate, silence),
 }

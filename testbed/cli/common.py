@@ -59,3 +59,17 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
     finally:
         if bar.live.is_started:
             bar.stop()
+
+
+@contextmanager
+def resumable_bar(title: str, job: str, *, recorded: bool) -> Iterator[Callable[[int, int], None]]:
+    """A progress bar that, on Ctrl-C, says how to go on."""
+    try:
+        with progress_bar(title) as progress:
+            yield progress
+    except KeyboardInterrupt:
+        hint = (
+            "The same command resumes it." if recorded else f"With --out DIR, a {job} can resume."
+        )
+        console(stderr=True).print(f"Stopped. {hint}")
+        raise

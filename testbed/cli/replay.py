@@ -7,6 +7,8 @@ import typer
 
 from testbed.cli.common import JsonOption, progress_bar
 from testbed.cli.trials import (
+    AgreementOption,
+    DetailsOption,
     PowerControlOption,
     RecordingArgument,
     SchemeOption,
@@ -15,6 +17,7 @@ from testbed.cli.trials import (
     SizeOption,
     SkipDamagedOption,
     print_summary,
+    require_agreement,
 )
 
 
@@ -37,6 +40,8 @@ def command(
     repair: Annotated[
         bool, typer.Option("--repair", help="Rebuild the SigMF metadata, as after a crash.")
     ] = False,
+    min_agreement: AgreementOption = None,
+    details: DetailsOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Measure a recorded run again from its samples.
@@ -59,4 +64,5 @@ def command(
             repair=repair,
             progress=progress,
         )
-    print_summary(summary, as_json)
+    print_summary(summary, as_json, details)
+    require_agreement({"": summary}, min_agreement)

@@ -1,20 +1,28 @@
 """``xlmimo run``"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from testbed.cli.common import BackendOption, BenchArgument, JsonOption, TransmitOption
 from testbed.cli.trials import (
+    AgreementOption,
     BlocksOption,
+    DetailsOption,
     OutOption,
     PowerControlOption,
     SchemeOption,
     SelectorOption,
     SelectPerOption,
     SizeOption,
+    require_agreement,
     run_and_print,
 )
+
+
+def _key(metavar: str | None, text: str, *names: str) -> Any:
+    panel = "In place of the bench's keys, as in a sweep"
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
 
 
 def command(
@@ -49,6 +57,21 @@ def command(
         typer.Option(metavar="ENDPOINT", help="Feed 'xlmimo monitor': tcp://127.0.0.1:5556."),
     ] = None,
     live: Annotated[bool, typer.Option("--live", help="Show the monitor's view here.")] = False,
+    antennas: Annotated[str | None, _key("M", "The array's antennas.")] = None,
+    users: Annotated[str | None, _key("K", "The users.")] = None,
+    subbands: Annotated[str | None, _key("F", "The parts of the band that fade apart.")] = None,
+    group: Annotated[str | None, _key("SIZE", "Antennas that switch together.")] = None,
+    min_se: Annotated[str | None, _key("SE", "Floor on each user's SE, in bit/s/Hz.")] = None,
+    trials: Annotated[int | None, _key("COUNT", "Channel draws for the reference.")] = None,
+    channel_model: Annotated[str | None, _key("NAME", "rayleigh or near-field.")] = None,
+    mask: Annotated[str | None, _key("FILE", "Your own visibility mask.")] = None,
+    channels: Annotated[str | None, _key("FILE", "Draw users from this channel file.")] = None,
+    variable: Annotated[str | None, _key("NAME", "The array to read in it.")] = None,
+    axes: Annotated[str | None, _key("LIST", "Its axes, such as users,antennas.")] = None,
+    gain_db: Annotated[str | None, _key("DB", "Its mean gain; 'file' keeps its own.")] = None,
+    in_order: Annotated[bool, _key(None, "Play its time axis.", "--in-order")] = False,
+    min_agreement: AgreementOption = None,
+    details: DetailsOption = False,
     transmit: TransmitOption = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -56,7 +79,7 @@ def command(
 
     Lists for --scheme, --selector and --n are stepped through on the same overlay draws.
     """
-    run_and_print(
+    summary = run_and_print(
         bench,
         backend=backend.lower(),
         blocks=blocks,
@@ -68,11 +91,26 @@ def command(
         power_control=power_control,
         mcs=mcs,
         backoff_db=backoff_db,
+        antennas=antennas,
+        users=users,
+        subbands=subbands,
+        group=group,
+        min_se=min_se,
+        trials=trials,
+        channel_model=channel_model,
+        mask=mask,
+        channels=channels,
+        variable=variable,
+        axes=axes,
+        gain_db=gain_db,
+        in_order=in_order or None,
         out=out,
         resume=resume,
         samples=samples,
         publish=publish,
         transmit=transmit,
         live=live,
+        details=details,
         as_json=as_json,
     )
+    require_agreement({"": summary}, min_agreement)

@@ -1,6 +1,6 @@
 """What the commands that produce a run's summary share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from testbed.cli.common import console, print_json, progress_bar
+from testbed.errors import BenchError, InputError
 
 if TYPE_CHECKING:
     from testbed.trial.observer import Observer
@@ -24,7 +25,9 @@ SchemeOption = Annotated[
 ]
 SelectorOption = Annotated[
     str | None,
-    typer.Option(metavar="LIST", help="hrnp, all, strongest, greedy, random or exhaustive."),
+    typer.Option(
+        metavar="LIST", help="hrnp, all, strongest, round-robin, greedy, random or exhaustive."
+    ),
 ]
 SizeOption = Annotated[
     str | None,
@@ -40,18 +43,61 @@ PowerControlOption = Annotated[
 OutOption = Annotated[
     str | None, typer.Option(metavar="DIR", help="Record the run in this new or empty folder.")
 ]
+DetailsOption = Annotated[
+    bool, typer.Option("--details", help="Also print the tables that are usually left out.")
+]
+
+_MOST_SHORTFALLS = 5
 
 
-def print_summary(summary: "Summary", as_json: bool) -> None:
+def _share(value: float | None) -> float | None:
+    if value is not None and not 0 <= value < 10:
+        raise InputError(f"--min-agreement {value:g} is not a share.", "For 80 %, write 0.8.")
+    return value
+
+
+AgreementOption = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SHARE",
+        callback=_share,
+        help="Exit with 1 if any measured SE is under this share of the modeled one: 0.8.",
+    ),
+]
+
+
+def require_agreement(summaries: Mapping[str, "Summary | None"], share: float | None) -> None:
+    """Fail if any variant falls short. Each summary comes under the words that lead its lines."""
+    if share is None:
+        return
+    from testbed.trial.scoring.agreement import shortfalls
+
+    lines = [
+        f"\n  {lead}{line}."
+        for lead, summary in summaries.items()
+        for line in (shortfalls(summary, share) if summary else ["nothing was measured"])
+    ]
+    if lines:
+        more = len(lines) - _MOST_SHORTFALLS
+        raise BenchError(
+            f"Measured SE is under --min-agreement {share:g}:{''.join(lines[:_MOST_SHORTFALLS])}"
+            + f"\n  And {more} more." * (more > 0),
+            "The result shows where the gap went, and 'xlmimo diagnose' examines the bench.",
+        )
+
+
+def print_summary(summary: "Summary", as_json: bool, details: bool = False) -> None:
     if as_json:
         print_json(summary.to_json())
     else:
         from testbed.view.comparison import comparison
 
-        console().print(comparison(summary))
+        console().print(comparison(summary, details=details))
 
 
-def run_and_print(bench: Any, *, live: bool, as_json: bool, **options: Any) -> None:
+def run_and_print(
+    bench: Any, *, live: bool, as_json: bool, details: bool = False, **options: Any
+) -> "Summary":
     """Run under a progress bar or the live view. What was measured is printed however it ends."""
     from testbed.api import run
 
@@ -65,10 +111,10 @@ def run_and_print(bench: Any, *, live: bool, as_json: bool, **options: Any) -> N
                 observers.append(stack.enter_context(LiveView(console(stderr=True))))
             else:
                 progress.show = stack.enter_context(progress_bar("Blocks"))
-            run(bench, observers=observers, **options)
+            return run(bench, observers=observers, **options)
     finally:
         if progress.summary is not None and progress.summary.blocks:
-            print_summary(progress.summary, as_json)
+            print_summary(progress.summary, as_json, details)
 
 
 class _Progress:

@@ -55,13 +55,11 @@ def run_trial(
     Blocks are numbered after any ``earlier`` ones, and the summary is of them all.
     """
     first, notes = (earlier.blocks, earlier.notes) if earlier else (0, ())
-    blocks = _whole("blocks", blocks, 1, MAX_BLOCKS - first)
-    seed = _whole("seed", seed, 0, 2**63 - 1)
+    blocks, seed = check_counts(blocks, seed, first)
     backend = backend_of(bench, backend, radios)
-    check_block_fits(bench, Wiring.of(bench), MAX_FRAME_SAMPLES)
+    overlays = check_trial(bench)
     for warning in passband_warnings(bench):
         _log.warning("warning: %s", printable(warning))
-    overlays = Overlays.of(bench)
     rows = overlays.reference(bench.variants(), seed)
     note = overlays.note
     if earlier:
@@ -106,6 +104,17 @@ def run_trial(
         cause = f"No block could be kept. The last: {last_fault.detail}"
         raise RunFailedError(cause, REMEDIES[last_fault.reason], summary)
     return summary
+
+
+def check_counts(blocks: int, seed: int, first: int = 0) -> tuple[int, int]:
+    """The blocks that follow the ``first``, and the seed, as whole numbers within their limits."""
+    return _whole("blocks", blocks, 1, MAX_BLOCKS - first), _whole("seed", seed, 0, 2**63 - 1)
+
+
+def check_trial(bench: Bench) -> Overlays:
+    """Refuse a block that would not fit, or a file that does not suit. Returns what was read."""
+    check_block_fits(bench, Wiring.of(bench), MAX_FRAME_SAMPLES)
+    return Overlays.of(bench)
 
 
 def _whole(name: str, value: object, least: int, most: int) -> int:

@@ -1,0 +1,1 @@
+"""Campaigns: one run for each combination of the values of some bench keys."""
