@@ -45,7 +45,7 @@ def emulated_bench(bench: Bench, seed: int, first_block: int = 0) -> Iterator[Em
 
 def _check(bench: Bench) -> None:
     names = [radio.name for radio in bench.radio]
-    for number, fault in enumerate(bench.sim.fault, 1):
+    for number, fault in enumerate(bench.sim.fault):
         if fault.radio is not None and fault.radio not in names:
             raise InputError(
                 f"sim.fault[{number}].radio: there is no radio {fault.radio!r}.",

@@ -50,7 +50,7 @@ def build_world(bench: Bench, seed: int, first_block: int = 0) -> World:
     world = World([RadioSpec(r.name, r.role, _model(r)) for r in bench.radio], conditions, seed)
     if first_block:
         world.revisit(first_block)
-    for number, fault in enumerate(table.wiring, 1):
+    for number, fault in enumerate(table.wiring):
         for name in world.radios if fault.radio is None else [fault.radio]:
             for channel in _faulty_channels(world, name, fault, f"sim.wiring[{number}]"):
                 radio, rate_hz = world.radios[name], bench.sample_rate_hz
