@@ -68,7 +68,9 @@ class Chip:
         self.channels = width = ports.stop - ports.start
         rx = Chains.draw(impairments, width, sizes.RX_DC_DBFS, streams.generator("rx"))
         if (image_db := conditions.rx_image_db) is not None:
-            rx = rx.with_image(np.full(width, image_db), streams.generator("image"))
+            rx = rx.with_image((image_db, image_db), streams.generator("image"))
+        elif impairments.iq_imbalance and part.rx_image_db:
+            rx = rx.with_image(part.rx_image_db, streams.generator("image"))
         # The size of the carrier leak depends on the settings, so only its phase is drawn.
         tx = Chains.draw(impairments, width, 0.0, streams.generator("tx"))
         self.rx = Direction(rx, [0.0] * width, [True] * width, [Cable()] * width)

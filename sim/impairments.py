@@ -153,9 +153,10 @@ class Chains:
             np.zeros((channels, 2), complex),
         )
 
-    def with_image(self, image_db: Reals, rng: np.random.Generator) -> "Chains":
-        """With images of those sizes, as means over the band, and of random shapes."""
-        size, ripple = 10 ** (image_db / 20), 10 ** (IMAGE_RIPPLE_DB / 20)
+    def with_image(self, range_db: tuple[float, float], rng: np.random.Generator) -> "Chains":
+        """With images of sizes in that range, as means over the band, and of random shapes."""
+        size = 10 ** (rng.uniform(*range_db, len(self.gain)) / 20)
+        ripple = 10 ** (IMAGE_RIPPLE_DB / 20)
         taps = size[:, None] * random_phasors(rng, (len(size), 3))
         flat, varying = np.sqrt(1 - ripple**2) * taps[:, 0], ripple / np.sqrt(2) * taps[:, 1:]
         return replace(self, image=flat, image_ripple=varying)

@@ -33,6 +33,8 @@ class Part:
     channel_power_down: bool
     native_rate_hz: float | None = None
     """The rate that it boots with, if only a profile can change it."""
+    rx_image_db: tuple[float, float] | None = None
+    """The range of its receive images, if no calibration brings them to the data sheet's."""
 
     def rx_gain_range_db(self, carrier_hz: float) -> tuple[float, float]:
         return next((low, high) for top, low, high in self.rx_gain_bands if carrier_hz <= top)
@@ -48,6 +50,8 @@ AD936X = Part(
     full_scale_dbm=-12,
     shares_lo=False,
     channel_power_down=False,
+    # As measured with its quadrature tracking inert, in pull requests 128 and 146 of litex_m2sdr.
+    rx_image_db=(-28, -23),
 )
 ADRV9009 = Part(
     name="adrv9009",

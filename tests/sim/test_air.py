@@ -137,10 +137,22 @@ def test_the_wander_has_its_allan_deviation():
     assert np.sqrt(np.mean(np.diff(x, 2) ** 2) / 2) / 0.13 == pytest.approx(1e-10, rel=0.2)
 
 
-def test_iq_imbalance_and_leakage_have_their_stated_sizes(link):
-    array, user = link("pluto", iq_imbalance=True, dc_offset=True)
-    idle = array.capture(N).samples.mean()
+@pytest.mark.parametrize(
+    ("board", "range_db"), [("fmcomms5", (-28, -23)), ("adrv9009", (-54, -54))]
+)
+def test_a_receivers_image_is_as_large_as_reported(link, board, range_db):
+    array, user = link(board, "pluto", iq_imbalance=True, rx_gain_db=10)
     user.transceiver.chips[0].tx.chains.image[:] = 0
+    bins = np.array([200, 1224, -1848, -824])  # Evenly spread round the band.
+    user.transmit(sum(map(tone, bins)) / 2.1)
+    lines = spectrum(array.capture(N).samples)
+    for image_db in map(db, lines[:, -bins] / lines[:, bins]):
+        assert range_db[0] - 0.3 < image_db < range_db[1] + 0.3
+
+
+def test_the_transmitters_image_and_the_leakage_have_their_stated_sizes(link):
+    array, user = link("pluto", iq_imbalance=True, dc_offset=True, rx_image_db=-200)
+    idle = array.capture(N).samples.mean()
     user.transmit(tone(500))
     lines = spectrum(array.capture(N).samples)[0]
     assert db(lines[-500]) - db(lines[500]) == pytest.approx(-53.9, abs=0.2)

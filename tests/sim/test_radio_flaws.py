@@ -198,5 +198,6 @@ def best_evm_db(array, user):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_typical_link_has_the_evm_of_measured_ones(link, seed):
     rf = RF | {"shared_reference": True}
-    evm_db = best_evm_db(*link("pluto", rf=rf, impairments="typical", seed=seed))
+    cancelled = {"rx_image_db": -54}  # The measured links let quadrature tracking run.
+    evm_db = best_evm_db(*link("pluto", rf=rf, impairments="typical", seed=seed, **cancelled))
     assert evm_db == pytest.approx(-38, abs=1)
