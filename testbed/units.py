@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from numbers import Integral
 
 from testbed.errors import InputError
 
@@ -52,6 +53,16 @@ def parse_integers(value: str | int | Iterable[int | str], what: str) -> tuple[i
     if not numbers:
         raise InputError(f"{what} is empty.", "Give at least one value.")
     return tuple(numbers)
+
+
+def whole(name: str, value: object, least: int, most: int) -> int:
+    """An argument that must be a whole number in that range."""
+    if isinstance(value, bool) or not (isinstance(value, Integral) and least <= int(value) <= most):
+        raise InputError(
+            f"{name} = {value!r:.80} is not valid.",
+            f"Give a whole number from {least} to {most:,}.",
+        )
+    return int(value)
 
 
 def _span(part: str, what: str) -> range:
