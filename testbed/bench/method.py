@@ -17,6 +17,7 @@ from testbed.units import DECIBELS, parse_integers, parse_quantity
 
 _MAX_BACKOFF_DB = 60
 Modulation = Literal["qpsk", "16qam", "64qam"]
+Motion = Literal["track", "freeze", "ignore"]
 _SWITCH_WORDS: dict[str, object] = dict.fromkeys(("true", "yes", "on", "t", "y", "1"), True)
 _SWITCH_WORDS |= dict.fromkeys(("false", "no", "off", "f", "n", "0"), False)
 _NoHyphen = BeforeValidator(lambda v: v.replace("-", "") if isinstance(v, str) else v)
@@ -207,10 +208,13 @@ class Waveform(Table):
 
 
 class Checks(Table):
-    """Reciprocity calibration, and when a block or a calibration is void."""
+    """Reciprocity calibration, motion, and when samples or a calibration are void."""
 
     downlink_csi: Annotated[Literal["reciprocity", "feedback"], AnyCase] = Field(
         "reciprocity", description="`reciprocity`, or `feedback` for separate TX and RX antennas"
+    )
+    motion: Annotated[Motion, AnyCase] | None = Field(
+        None, description="`track` (the default with OFDM), `freeze` or `ignore`"
     )
     enabled: bool = Field(True, description="Off, the precoders ignore the chains' mismatch")
     max_residual_db: Decibels = Field(
@@ -220,6 +224,12 @@ class Checks(Table):
         None, lt=0, description="Flag a block over which the channel changed by this much"
     )
     max_age_s: Seconds | None = Field(None, gt=0, description="Also recalibrate this often")
+    max_retakes: Count = Field(
+        20, ge=2, le=100, description="How often a disturbed stretch is taken again"
+    )
+    skip_samples: Count = Field(
+        2048, ge=0, le=65_536, description="Dropped from the head of each capture, as maybe old"
+    )
 
     @property
     def by_reciprocity(self) -> bool:

@@ -1,9 +1,9 @@
-"""Version 2 of the format: every key that is stored.
+"""Version 3 of the format: every key that is stored.
 
 These classes are the format, and do not follow the run's own values. Changing the meaning of a key
 here, or the waveform that the samples hold, takes a new `VERSION` and a way to read the old one.
 
-Version 1 lacks the keys that have defaults here, and has one rung fewer in each ladder.
+Earlier versions lack keys that have defaults here. Version 1 has one rung fewer in each ladder.
 """
 
 from typing import Any, Literal
@@ -20,7 +20,7 @@ from testbed.trial.scoring.own_functions import OwnWork
 from testbed.trial.setup.calibration import Calibration, Conditions
 
 FORMAT = "xlmimo recording"
-VERSION = 2
+VERSION = 3
 
 Datatype = Literal["ci16", "cf32"]
 
@@ -234,6 +234,8 @@ class StoredPlan(Stored):
     offsets_hz: dict[str, dict[str, float]]
     overlay: Packed
     first_sent: Whole = 0
+    revision: Whole = 2
+    """Of the receive code. A resumed recording of version 2 has blocks of both."""
 
 
 class StoredShot(Stored):

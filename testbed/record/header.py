@@ -26,10 +26,12 @@ def header_text(header: Header, samples: bool) -> str:
 
 
 def resumed_header_text(path: Path, header: Header) -> str:
-    """What is at ``path``, with the blocks that are now asked for."""
+    """What is at ``path``, with the blocks that are now asked for, in the present version."""
     document = json.loads(read_text(path, _MAX_BYTES))
     del document["crc32"]
-    return _sealed(document | {"blocks": header.blocks, "resumed_at": list(header.resumed_at)})
+    document["bench"]["calibration"]["motion"] = header.bench.calibration.motion
+    news = {"version": VERSION, "blocks": header.blocks, "resumed_at": list(header.resumed_at)}
+    return _sealed(document | news)
 
 
 def read_header(path: Path) -> tuple[Header, StoredHeader]:
@@ -67,6 +69,9 @@ def _restore(stored: StoredHeader) -> Header:
     if stored.version == 1 and bench.rf.bandwidth_hz is None:  # Its default was the sample rate.
         rf = bench.rf.model_copy(update={"bandwidth_hz": bench.sample_rate_hz})
         bench = bench.model_copy(update={"rf": rf})
+    if stored.version < 3:
+        checks = bench.calibration.model_copy(update={"motion": "ignore"})
+        bench = bench.model_copy(update={"calibration": checks})
     return Header(
         bench=bench,
         backend=stored.backend,

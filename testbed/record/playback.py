@@ -117,7 +117,8 @@ def recorded_links(bench: Bench, block: Block) -> Links:
     """The links as they were when that block began, over its stored captures."""
     plan, air = block.plan, RecordedAir(block.shots)
     offsets_hz, shifts_hz = deepcopy(plan.offsets_hz), plan.calibration.shifts_hz
-    return Links(bench, Wiring.of(bench), air, plan.frame_samples, offsets_hz, shifts_hz=shifts_hz)
+    links = Links(bench, Wiring.of(bench), air, plan.frame_samples, offsets_hz, shifts_hz=shifts_hz)
+    return replace(links, revision=plan.revision)
 
 
 def _as_version_1(outcome: Outcome, stored: Outcome) -> Outcome:

@@ -148,6 +148,7 @@ class Entries:
             offsets_hz=block.plan.offsets_hz,
             frame_samples=block.plan.frame_samples,
             first_sent=block.plan.first_sent,
+            revision=block.plan.revision,
         )
         return Entry(block.result.restore(), plan, block.shots)
 

@@ -12,7 +12,7 @@ from testbed.errors import InputError
 from testbed.limits import MAX_BLOCK_SAMPLES
 from testbed.mimo.processing import Processing
 from testbed.phy.symbols import known_symbols
-from testbed.trial.frames.links import Offsets
+from testbed.trial.frames.links import REVISION, Offsets
 from testbed.trial.frames.modems import modem_of
 from testbed.trial.setup.calibration import Calibration
 from testbed.trial.wiring import Wiring
@@ -35,6 +35,7 @@ class BlockPlan:
     """The variant whose downlink goes first. They take turns, since a later one ages more."""
     margins_db: tuple[dict[str, Real], ...] = ()
     """`Margins.next_db`. It is not stored, since a replay takes the MCS that was sent."""
+    revision: int = REVISION
 
     def overlay_on(self, band: tuple[int, ...]) -> Channel:
         """The overlay on each subcarrier of a modem's band."""

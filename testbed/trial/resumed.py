@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from testbed.bench import Bench
 from testbed.errors import InputError
 from testbed.radio.protocol import Identity
 from testbed.study.rows import Row
@@ -19,6 +20,11 @@ class Earlier:
     tally: Tally
     """It has those blocks, and is the run's to add to."""
     notes: tuple[str, ...]
+
+    def as_begun(self, bench: Bench) -> Bench:
+        """A default that has changed since must not change how the run goes on."""
+        checks = bench.calibration.replace(motion=self.header.bench.calibration.motion)
+        return bench.model_copy(update={"calibration": checks})
 
     def require_same_draws(self, references: Sequence[Row], channels_note: str | None) -> None:
         """A bench holds only the names of files and functions, and those may have been edited."""

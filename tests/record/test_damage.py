@@ -111,8 +111,8 @@ def test_text_files_survive_an_editor_and_windows_line_ends(copy, recorded):
 
 
 def test_a_newer_format_is_refused(copy):
-    (copy / "run.json").write_text('{"format": "xlmimo recording", "version": 3}')
-    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
+    (copy / "run.json").write_text('{"format": "xlmimo recording", "version": 4}')
+    with pytest.raises(InputError, match=r"version 4.*Upgrade"):
         open_recording(copy)
 
 

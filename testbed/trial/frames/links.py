@@ -21,6 +21,8 @@ __all__ = ["Beacons", "Level", "Links", "Offsets", "aligning_phasors", "link_nam
 Offsets = dict[str, dict[str, float]]
 """Frequency offsets in hertz, by sender and then by listener."""
 
+REVISION = 3
+"""Of the receive code. A block that an earlier one measured is measured that way again."""
 PROBE_BEACONS = 8
 _NEAR_FULL_SCALE, _AT_FULL_SCALE = 0.7, 0.97
 _RARE_PEAKS = 2e-5
@@ -82,6 +84,7 @@ class Links:
     """By sender: what puts its subcarriers on the same frequencies as everyone else's."""
     beacons: list[Beacons] = field(default_factory=list)
     """Of every frame so far."""
+    revision: int = REVISION
 
     @property
     def modem(self) -> Modem:
