@@ -1,0 +1,160 @@
+"""Reading one link at gains that suit it, whether its users are close by or hidden."""
+
+import logging
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from testbed.aperture.bridges import RUNGS, STEP_DB
+from testbed.aperture.layout import Layout, Link
+from testbed.aperture.reading import Reading
+from testbed.arrays import Complex, from_db
+from testbed.limits import MAX_FRAME_SAMPLES
+from testbed.phy.frame import longest_frame
+from testbed.radio.protocol import Radio, Settings
+from testbed.trial.faults import SignalError
+from testbed.trial.frames.air import LiveAir
+from testbed.trial.frames.links import Links
+from testbed.trial.setup.ports.gains import Gains
+
+_FIRST_RUNG = -3
+"""Transmit gains come up from below, as in a run."""
+_LOW_RX, _BEST_RX = 0.25, 0.7
+"""Of the range of receive gain. Above the second, a receiver's noise figure falls no further."""
+_TOO_LOUD, _LOUD_ENOUGH = 0.3, 0.02
+"""The strongest pair of ports, in power from samples to samples. About 0.75 would clip."""
+_ENOUGH_SNR = from_db(25)
+_BEACONS, _PROBES, _LEAST_PROBES, _MOST_TRIES = 16, 5, 3, 15
+_SEARCHES = 3
+_log = logging.getLogger(__name__)
+
+
+class Sounder:
+    """One link's tuned radios. Readings are from port to port, by the nominal gains."""
+
+    def __init__(self, layout: Layout, link: Link, radios: Mapping[str, Radio]) -> None:
+        self._bench, self._link = layout.bench, link
+        self._wiring = replace(layout.wiring, array=(link.listener,), user=(link.sender,))
+        self._sender, self._listener = (radios[station.name] for station in link)
+        self._tx, self._rx = self._sender.settings(), self._listener.settings()
+        self._ladder = _ladder(layout, self._tx, self._rx)
+
+    def find(self, last: int | None) -> tuple[int, Reading] | None:
+        """A rung and its reading, or None if the users cannot be heard. ``last`` is tried first.
+
+        Raises `SignalError` if they are heard, but on no rung well enough.
+        """
+        faults: dict[int, SignalError] = {}
+        first = max(_FIRST_RUNG, min(self._ladder))
+        for start in (last if last in self._ladder else first, *[first] * (_SEARCHES - 1)):
+            if found := self._search(start, faults):
+                return found
+        most_tx_db = max(tx_db for tx_db, _ in self._ladder.values())
+        at_full_power = (f for rung, f in faults.items() if self._ladder[rung][0] == most_tx_db)
+        if any(fault.reason == "no signal" for fault in at_full_power):
+            return None
+        heard = [fault for fault in faults.values() if fault.reason != "no signal"]
+        raise min(heard, key=lambda fault: fault.reason == "clipping")
+
+    def both(self, lower: int, usual: int) -> tuple[Reading, Reading] | None:
+        """Readings on that rung and the next, or None if either fails.
+
+        The samples are scaled down, so that neither is louder than the ``usual`` rung.
+        """
+        if not {lower, lower + 1} <= self._ladder.keys():
+            return None
+        over_db = sum(self._ladder[lower + 1]) - sum(self._ladder[usual])
+        amplitude = from_db(-max(over_db, 0) / 2)
+        with suppress(SignalError):
+            return self._read(lower, amplitude)[0], self._read(lower + 1, amplitude)[0]
+        return None
+
+    def rest(self) -> None:
+        """An idle transmitter still leaks, unless it is turned right down."""
+        self._sender.set_gains(self._tx.rx_gain_range_db[0], self._tx.tx_gain_range_db[0])
+
+    def _search(self, rung: int, faults: dict[int, SignalError]) -> tuple[int, Reading] | None:
+        """Step until a reading is good, the ladder ends, or the way turns back."""
+        tried: set[int] = set()
+        usable: list[tuple[bool, int, Reading]] = []
+        while rung in self._ladder and rung not in tried:
+            tried.add(rung)
+            try:
+                reading, loudest = self._read(rung)
+            except SignalError as fault:
+                _log.info("rung %d: %s", rung, fault.cause)
+                faults[rung] = fault
+                rung += -1 if fault.reason == "clipping" else 1
+                continue
+            usable.append((loudest <= _TOO_LOUD, rung, reading))
+            faint = loudest < _LOUD_ENOUGH and reading.snr.min() < _ENOUGH_SNR
+            rung += -1 if loudest > _TOO_LOUD else int(faint)
+        return max(usable, key=lambda one: one[:2])[1:] if usable else None
+
+    def _read(self, rung: int, amplitude: float = 1.0) -> tuple[Reading, float]:
+        """Also the strongest pair's gain from samples to samples."""
+        tx_db, rx_db = self._ladder[rung]
+        tx_db = self._sender.set_gains(self._tx.rx_gain_range_db[0], tx_db).tx_gain_db
+        rx_db = self._listener.set_gains(rx_db, self._rx.tx_gain_range_db[0]).rx_gain_db
+        reading, name = Reading.of_probes(self._probes(amplitude)), self._listener.name
+        nominal_db = Gains(self._sender.name, tx_db, {name: rx_db}).lossless_db(self._bench, name)
+        return reading.times(from_db(-nominal_db / 2) / amplitude), float(reading.gain.max())
+
+    def _probes(self, amplitude: float) -> list[Complex]:
+        """Short ones, which fit between other people's packets."""
+        probes: list[Complex] = []
+        faults: list[SignalError] = []
+        while len(probes) < _PROBES and len(faults) < (_MOST_TRIES if probes else _LEAST_PROBES):
+            try:
+                (heard,) = self._links(amplitude).probe("survey", self._link.sender, _BEACONS)
+            except SignalError as fault:
+                faults.append(fault)
+            else:
+                probes.append(heard.response)
+        if len(probes) < _LEAST_PROBES:
+            reasons = [fault.reason for fault in faults]
+            raise max(faults, key=lambda fault: reasons.count(fault.reason))
+        return probes
+
+    def _links(self, amplitude: float) -> Links:
+        """Fresh ones, since no frame at other gains or at another stop says what to expect."""
+        sender = cast(Radio, _BackedOff(self._sender, amplitude))
+        radios = {radio.name: radio for radio in (sender, self._listener)}
+        air = LiveAir(radios, {r.name: r.hardware.channels for r in self._bench.radio})
+        longest = longest_frame(min(self._tx.max_samples, self._rx.max_samples))
+        return Links(self._bench, self._wiring, air, min(longest, MAX_FRAME_SAMPLES))
+
+
+@dataclass(frozen=True)
+class _BackedOff:
+    """A radio that scales down what it sends. Unlike a change of gain, that is exact."""
+
+    radio: Radio
+    amplitude: float
+
+    def transmit(self, samples: Complex) -> None:
+        self.radio.transmit(samples * np.float32(self.amplitude))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.radio, name)
+
+
+def _ladder(layout: Layout, tx: Settings, rx: Settings) -> dict[int, tuple[float, float]]:
+    """Each rung's transmit and receive gain. The transmit gain rises first, as that adds no noise.
+
+    A gain that the bench fixes is kept.
+    """
+    rf, (low_db, high_db) = layout.bench.rf, rx.rx_gain_range_db
+    base_db, best_db = (round(low_db + x * (high_db - low_db)) for x in (_LOW_RX, _BEST_RX))
+    tx_range = tx.tx_gain_range_db if rf.tx_gain_db is None else (rf.tx_gain_db,) * 2
+    rx_range = (low_db, best_db) if rf.rx_gain_db is None else (rf.rx_gain_db,) * 2
+    base_db = np.clip(base_db, *rx_range)
+    rungs: dict[tuple[float, float], int] = {}
+    for rung in sorted(RUNGS, key=abs):
+        tx_db = np.clip(tx_range[1] + STEP_DB * rung, *tx_range)
+        rx_db = np.clip(base_db + STEP_DB * rung + tx_range[1] - tx_db, *rx_range)
+        rungs.setdefault((float(tx_db), float(rx_db)), rung)
+    return {rung: gains_db for gains_db, rung in rungs.items()}
