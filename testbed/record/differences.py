@@ -15,6 +15,7 @@ def bench_keys(bench: Bench) -> dict[str, Any]:
     """Every value, under names such as ``scenario.users`` and ``radio[1].board``."""
     tables = bench.model_dump(mode="json")
     tables["rf"] |= {"sample_rate_hz": bench.sample_rate_hz, "bandwidth_hz": bench.bandwidth_hz}
+    tables["calibration"]["motion"] = bench.motion
     return dict(pair for name, table in tables.items() for pair in _flat(name, table))
 
 

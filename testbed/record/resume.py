@@ -17,7 +17,6 @@ from testbed.record.claim import Claim
 from testbed.record.differences import bench_keys, differences, shown
 from testbed.record.digests import Digests
 from testbed.record.folder import HEADER, JOURNAL, SUMMARY, DamageError
-from testbed.record.format import VERSION
 from testbed.record.header import resumed_header_text
 from testbed.record.journal import end_with_a_whole_line
 from testbed.record.metadata import write_metadata
@@ -31,6 +30,7 @@ from testbed.trial.scoring.tally import Tally
 
 _ELSEWHERE = "record in a new folder, and put the two side by side with 'xlmimo compare'."
 _MOST_NAMED = 4
+_FIRST_RESUMABLE = 2
 
 
 def never_began(folder: Path) -> bool:
@@ -128,12 +128,15 @@ def _require_same(
     recording: Recording, bench: Bench, backend: Backend, seed: int | None, samples: bool | None
 ) -> None:
     header = recording.header
-    if recording.version != VERSION:
+    if recording.version < _FIRST_RESUMABLE:
         raise InputError(
             f"{recording.folder} has format version {recording.version}, and this release can add "
-            f"blocks only to version {VERSION}.",
+            f"blocks only from version {_FIRST_RESUMABLE} on.",
             f"It still replays and exports. For more blocks, {_ELSEWHERE}",
         )
+    if bench.calibration.motion is None:  # Its default has changed, and the run keeps its own.
+        checks = bench.calibration.replace(motion=header.bench.motion)
+        bench = bench.model_copy(update={"calibration": checks})
     then = {"backend": header.backend, "seed": header.seed, "samples": recording.has_samples}
     asked = {"backend": backend, "seed": seed, "samples": samples}
     now = then | {key: value for key, value in asked.items() if value is not None}
