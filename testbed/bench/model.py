@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from testbed.bench.boards import default_sample_rate_hz
 from testbed.bench.experiment import Experiment
 from testbed.bench.meter import MeterTable
-from testbed.bench.method import Checks, Overlay, Waveform
+from testbed.bench.method import Checks, Motion, Overlay, Waveform
 from testbed.bench.radios import RadioTable, Rf, Role, Safety
 from testbed.bench.simulation import Simulation
 from testbed.errors import InputError
@@ -48,6 +48,11 @@ class Bench(Table):
     def bandwidth_hz(self) -> float:
         """OFDM equalizes the filters' slope. A single carrier must stay well clear of it."""
         return self.rf.bandwidth_hz or self.sample_rate_hz * (1 if self.waveform.wideband else 4)
+
+    @property
+    def motion(self) -> Motion:
+        """How the downlink meets a room that moves."""
+        return self.calibration.motion or ("track" if self.waveform.wideband else "ignore")
 
     def radios(self, role: Role) -> tuple[RadioTable, ...]:
         """The radios of one side, in the order that numbers their channels."""

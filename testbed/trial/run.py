@@ -56,6 +56,7 @@ def run_trial(
     """
     first, notes = (earlier.blocks, earlier.notes) if earlier else (0, ())
     blocks, seed = check_counts(blocks, seed, first)
+    bench = earlier.as_begun(bench) if earlier else bench
     backend = backend_of(bench, backend, radios)
     overlays = check_trial(bench)
     for warning in passband_warnings(bench):
@@ -82,7 +83,7 @@ def run_trial(
             for observer in (recorder, *observers) if recorder else observers:
                 observer.start(whole if observer is recorder else header)
                 started.append(observer)
-            for block in run_blocks(bench, opened, overlays, blocks, seed, first):
+            for block in run_blocks(bench, opened, overlays, blocks, seed, first, tally.margins):
                 block = _metered(block, meter)
                 if recorder:
                     recorder.block(block)
