@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from testbed.aperture.folder import open_survey
+    from testbed.aperture.procedure import survey
     from testbed.api import campaign, run
     from testbed.bench import load_bench
     from testbed.campaigns.folder import open_campaign
@@ -32,8 +34,10 @@ _HOMES = {
     "load_bench": "testbed.bench",
     "open_campaign": "testbed.campaigns.folder",
     "open_recording": "testbed.record.reader",
+    "open_survey": "testbed.aperture.folder",
     "replay": "testbed.record.replay",
     "run": "testbed.api",
+    "survey": "testbed.aperture.procedure",
     "sweep": "testbed.study.sweep",
     "weights": "testbed.mimo.weights",
 }
@@ -47,8 +51,10 @@ __all__ = [
     "load_bench",
     "open_campaign",
     "open_recording",
+    "open_survey",
     "replay",
     "run",
+    "survey",
     "sweep",
     "weights",
 ]

@@ -25,6 +25,7 @@ from testbed.cli import (
     report,
     run,
     silence,
+    survey,
     sweep,
 )
 from testbed.cli.verbosity import VerboseOption, with_verbosity
@@ -32,7 +33,7 @@ from testbed.errors import XlmimoError, exhaustion
 from testbed.names import printable
 
 COMMANDS = {
-    "Trials": (demo, init, run, campaign, replay, monitor, report, compare, export),
+    "Trials": (demo, init, run, campaign, survey, replay, monitor, report, compare, export),
     "Offline studies": (sweep, paper),
     "Radios": (doctor, check, diagnose, firmware, emulate, silence),
 }
