@@ -12,9 +12,11 @@ if TYPE_CHECKING:
     from testbed.api import campaign, run
     from testbed.bench import load_bench
     from testbed.campaigns.folder import open_campaign
+    from testbed.diagnosis.conformance import check_radios
     from testbed.diagnosis.procedure import diagnose
     from testbed.mimo.metrics import evaluate
     from testbed.mimo.weights import weights
+    from testbed.radio.own.base import BaseRadio
     from testbed.record.export import export
     from testbed.record.reader import open_recording
     from testbed.record.replay import replay
@@ -25,8 +27,10 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "BaseRadio": "testbed.radio.own.base",
     "Scenario": "testbed.scenario",
     "campaign": "testbed.api",
+    "check_radios": "testbed.diagnosis.conformance",
     "compare": "testbed.view.compare",
     "diagnose": "testbed.diagnosis.procedure",
     "evaluate": "testbed.mimo.metrics",
@@ -42,8 +46,10 @@ _HOMES = {
     "weights": "testbed.mimo.weights",
 }
 __all__ = [
+    "BaseRadio",
     "Scenario",
     "campaign",
+    "check_radios",
     "compare",
     "diagnose",
     "evaluate",

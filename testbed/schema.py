@@ -59,7 +59,7 @@ class Table(BaseModel):
         try:
             super().__init__(**keys)
         except ValidationError as error:
-            raise _explain(error.errors()[0], "") from None
+            raise _explain(error.errors()[0], "", keys) from None
 
     # So that pydantic still checks a table within a table itself, and keeps the key's whole path.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
@@ -70,7 +70,7 @@ class Table(BaseModel):
         try:
             return cls.model_validate(data, context={"folder": folder or Path.cwd()})
         except ValidationError as error:
-            raise _explain(error.errors()[0], where) from None
+            raise _explain(error.errors()[0], where, data) from None
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some keys changed."""
@@ -118,9 +118,26 @@ _PLAIN_WORDS = {
 """In place of pydantic's, which speak of Python's types."""
 
 
-def _explain(error: ErrorDetails, where: str) -> InputError:
-    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in error["loc"])
-    place = ": ".join(filter(None, (where, key.lstrip("."), " "))).removesuffix(" ")
+def _dotted(steps: tuple[int | str, ...], data: Any) -> str:
+    """A key's whole name. An entry of a list goes by its own name, or else by its place from 0."""
+    key = ""
+    for step in steps:
+        if isinstance(step, str):
+            key, data = f"{key}.{step}", _typed_under(step, data)
+        else:
+            data = data[step] if isinstance(data, list | tuple) and step < len(data) else None
+            name = _typed_under("name", data)
+            key += f".{name:.64}" if name and isinstance(name, str) else f"[{step}]"
+    return key.removeprefix(".")
+
+
+def _typed_under(key: str, table: Any) -> Any:
+    pairs = table.items() if isinstance(table, Mapping) else ()
+    return next((value for typed, value in pairs if str(typed).strip().lower() == key), None)
+
+
+def _explain(error: ErrorDetails, where: str, data: Any) -> InputError:
+    place = "".join(f"{part}: " for part in (where, _dotted(error["loc"], data)) if part)
     context = error.get("ctx", {})
     if isinstance(own := context.get("error"), InputError):
         return InputError(f"{place}{own.cause}", own.remedy)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,13 +13,31 @@ if TYPE_CHECKING:
     from testbed.radio.check import BenchCheck, RadioCheck
 
 
-def command(bench: BenchArgument, json: JsonOption = False) -> None:
-    """Connect to each board and compare it with the bench. Writes nothing to a radio."""
+def command(
+    bench: BenchArgument,
+    json: JsonOption = False,
+    transmit: Annotated[
+        bool, typer.Option("--transmit", help="Allow a plug-in's boards to send test tones.")
+    ] = False,
+) -> None:
+    """Connect to each board and compare it with the bench. Writes nothing to a radio.
+
+    Only a bench with a plug-in's boards is tried on air instead, which needs --transmit.
+    """
     from testbed.bench import load_bench
     from testbed.radio.check import check_bench
     from testbed.trial.setup.passband import passband_warnings
 
     loaded = load_bench(bench)
+    if any(radio.is_own for radio in loaded.radio):
+        from testbed.diagnosis.conformance import check_radios
+
+        tried = check_radios(loaded, transmit=transmit)
+        if json:
+            print_json(tried.to_json())
+        else:
+            print(tried)
+        raise typer.Exit(0 if tried.ok else 1)
     result = check_bench(loaded)
     result = replace(result, warnings=[*result.warnings, *passband_warnings(loaded)])
     if json:

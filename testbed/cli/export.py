@@ -9,6 +9,8 @@ from testbed.cli.common import JsonOption, console, print_json, progress_bar
 from testbed.cli.trials import RecordingArgument, SkipDamagedOption
 from testbed.names import printable
 
+_SCALED = "Its channels are in the scenario's units; times h_scale they have the true level."
+
 
 def command(
     folder: RecordingArgument,
@@ -43,4 +45,5 @@ def command(
         return
     held = done.variants[0] if len(done.variants) == 1 else f"{len(done.variants)} variants"
     wrote = f"Wrote {done.path}: {held}, origin {done.origin}, blocks: {done.blocks}."
-    console().out(printable("\n".join([wrote, *done.notes])))
+    scaled = [] if done.path.suffix.lower() == ".csv" else [_SCALED]
+    console().out(printable("\n".join([wrote, *scaled, *done.notes])))

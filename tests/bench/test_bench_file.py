@@ -99,8 +99,8 @@ def test_a_bad_bench_is_refused_with_its_key_and_a_remedy(load, tables, cause, r
     [
         ("", 'role = "array"'),
         (RADIOS.replace("users0", "array0"), "two radios have name"),
-        (RADIOS.replace("pluto", "plutto"), r"radio\[2\].board.*'pluto'"),
-        (RADIOS.replace('role = "user"', ""), r"radio\[2\].role: this key is missing"),
+        (RADIOS.replace("pluto", "plutto"), r"radio\.users0\.board.*'pluto'"),
+        (RADIOS.replace('role = "user"', ""), r"radio\.users0\.role: this key is missing"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not a text file"),
         (b"#" * (MAX_TEXT_BYTES + 1), "limit of 1 MiB"),
     ],

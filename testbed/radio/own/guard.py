@@ -13,6 +13,7 @@ from testbed.arrays import Complex, Mask
 from testbed.bench import Bench
 from testbed.bench.radios import RadioTable
 from testbed.errors import InputError, RadioError, RadioLostError
+from testbed.radio.own.base import BaseRadio
 from testbed.radio.protocol import Capture, Identity, Radio, Settings
 
 Answer = TypeVar("Answer")
@@ -41,6 +42,8 @@ class GuardedRadio:
         self._ceiling_db = bench.safety.max_tx_gain_db
         self._tuned_to: Settings | None = None
         """As last read. None from `silence` until `tune`."""
+        if isinstance(radio, BaseRadio):
+            radio.bench = bench
 
     @property
     def identity(self) -> Identity:

@@ -13,6 +13,7 @@ from testbed.mimo import sinr
 from testbed.mimo.processing import Processing
 from testbed.phy.alignment import subcarrier_numbers
 from testbed.record.block import RecordedBlock
+from testbed.record.export.level import SCALING, level_arrays
 from testbed.record.reader import Recording
 from testbed.trial.frames.modems import modem_of
 from testbed.trial.results import BlockResult, Header, Outcome
@@ -33,6 +34,7 @@ def run_facts(recording: Recording, variant: int, notes: Sequence[str]) -> Array
         "subcarrier_hz": np.multiply(numbers, bench.sample_rate_hz / bench.waveform.fft_size),
         "bench": json.dumps(bench.model_dump(mode="json")),
         "notes": "\n".join(notes),
+        "scaling": SCALING,
     }
     return {name: np.asarray(value) for name, value in facts.items()}
 
@@ -48,6 +50,7 @@ def block_arrays(block: RecordedBlock, variant: int) -> Arrays:
     flat: dict[str, Any] = (
         _per_block(block.result, outcome, bench) | _user_se(outcome, bench) | _coded(outcome)
     )
+    flat |= level_arrays(block)
     if block.shots:
         weights = block.weights(variant)
         band |= {"h_est": block.h_est, "h_sounded": block.h_sounded, "v": weights.v, "w": weights.w}
