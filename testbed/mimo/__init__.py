@@ -7,7 +7,3 @@ Notation: M antennas, K users, N antennas serving each user, F subbands. ``h`` i
 ``h_est`` its estimate, ``v`` the combiner and ``w`` the unit-norm precoder. All are
 ``[..., M, K]``, or ``[..., F, M, K]`` for a band.
 """
-
-from testbed.moved import keep_paths
-
-keep_paths(__name__, "selection.selectors")
