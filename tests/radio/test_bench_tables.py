@@ -36,7 +36,7 @@ def test_an_address_has_one_spelling(typed, uri):
     ],
 )
 def test_an_address_that_names_no_one_board_is_refused(make_bench, uri):
-    with pytest.raises(InputError, match=r"radio\[1\]\.uri.*never searched for"):
+    with pytest.raises(InputError, match=r"radio\.a\.uri.*never searched for"):
         make_bench("pluto", "pluto", array={"uri": uri})
 
 
