@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from sim.clock import Costs
 from sim.geometry import FloorPlan
 from sim.impairments import Impairments
 from sim.propagation import Propagation
@@ -37,6 +38,7 @@ class Conditions:
     """The corner of the high-pass filter that a receiver's DC tracking amounts to."""
     old_head_s: float = 0.0
     """Each capture begins with this much of the end of the one before."""
+    costs: Costs = field(default_factory=Costs)
 
     def draw_neighbours(self, side: str, ports: int, streams: Streams) -> tuple[Neighbour, ...]:
         """The senders of `traffic`. Where the bench has its own echoes, theirs are an office's."""

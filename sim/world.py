@@ -1,8 +1,9 @@
 """Radios on two sides of the air, in virtual time.
 
-Each radio has its own clock, which its captures and their transfers advance. A buffer's transfer
-begins when all captures have ended, and no capture begins before all buffers are on air. So radios
-that capture, or transmit, in parallel threads cannot change each other's samples or times.
+Each radio has its own clock, which its captures, transfers and round trips advance. The controller
+builds a frame when it has worked through all captures, and no capture begins before all buffers are
+on air. So radios that capture, or transmit, in parallel threads cannot change each other's samples
+or times.
 """
 
 import threading
@@ -16,6 +17,7 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sim import clock
 from sim.chip import Chip, Direction
 from sim.conditions import Conditions
 from sim.impairments import (
@@ -53,8 +55,8 @@ class World:
         streams = Streams(seed).under("world")
         ports = {"array": 0, "user": 0}
         for index, spec in enumerate(specs):
-            clock = streams.generator("reference", 0 if conditions.shared_reference else index)
-            reference = Reference.draw(conditions.impairments, clock)
+            rng = streams.generator("reference", 0 if conditions.shared_reference else index)
+            reference = Reference.draw(conditions.impairments, rng)
             own = streams.under("radio", index)
             self.radios[spec.name] = Transceiver(self, spec, ports[spec.side], reference, own)
             ports[spec.side] += spec.model.channels
@@ -117,9 +119,13 @@ class World:
             self.time_s = self._waited_s = self._latest_s() + seconds
             return self.time_s
 
-    def idle_s(self) -> float:
-        """When the last capture had reached the controller, or the last wait ended."""
+    def heard_s(self) -> float:
+        """When the controller had worked through the last capture, or the last wait ended."""
         return max(self._waited_s, *(radio.delivered_s for radio in self.radios.values()))
+
+    def idle_s(self) -> float:
+        """When the radios had also answered all that they were asked since."""
+        return max(self.heard_s(), *(radio.answered_s for radio in self.radios.values()))
 
     def hold_captures(self, until_s: float) -> None:
         with self._lock:
@@ -176,10 +182,12 @@ class Transceiver:
         self.time_s = 0.0
         """When its last capture ended."""
         self.delivered_s = 0.0
-        """When that capture had reached the controller."""
-        self.transfer_s_per_sample = (
-            BYTES_PER_SAMPLE * spec.model.channels / spec.model.host_bytes_per_s
-        )
+        """When the controller had received that capture, and worked through it."""
+        self.answered_s = 0.0
+        """When it had answered the last request."""
+        self.oversampling = 1
+        """How many samples the real board would move for each that is simulated."""
+        self._costs = world.conditions.costs
         self.captures = 0
         self._pending: list[tuple[int, Callable[[], None]]] = []
         self._on_air_s = 0.0
@@ -209,7 +217,13 @@ class Transceiver:
 
     def now_s(self) -> float:
         """The earliest that a capture asked for now could start."""
-        return max(self.delivered_s, self.world.time_s)
+        return max(self.delivered_s, self.answered_s, self.world.time_s)
+
+    def answer(self, requests: int = 1) -> None:
+        """Spend that many round trips. The setting up before the bench's first capture is free."""
+        if any(radio.captures for radio in self.world.radios.values()):
+            asked_s = max(self.answered_s, self._on_air_s, self.world.heard_s())
+            self.answered_s = asked_s + requests * self._costs.round_trip_s
 
     def tx_gains(self) -> Gains:
         """The true gain of each transmit channel, from a sample to √mW."""
@@ -326,8 +340,10 @@ class Transceiver:
         """Repeat ``samples`` on all chips, from some moment after they have reached the board."""
         sent = np.array(self.tamper(samples) if self.tamper else samples, np.complex64, order="C")
         self._convert(sent)
-        arrived_s = max(self.world.idle_s(), self._on_air_s)
-        arrived_s += sent.shape[1] * self.transfer_s_per_sample
+        costs, trips = self._costs, clock.TRIPS_TO_SEND
+        trips += clock.TRIPS_TO_STOP * (self.sending is not None)
+        arrived_s = max(self.world.idle_s(), self._on_air_s) + costs.frame_s
+        arrived_s += self._handling_s(sent.shape[1], costs.built_sample_s, trips)
         self._on_air_s = self._start(arrived_s, self._tx_starts, self.chips[0].tx.rate_hz)
         self.world.hold_captures(self._on_air_s)
         for chip, rows in zip(self.chips, np.split(sent, len(self.chips)), strict=True):
@@ -335,6 +351,8 @@ class Transceiver:
         self.sending = sent
 
     def stop(self) -> None:
+        if self.sending is not None:
+            self.answer(clock.TRIPS_TO_STOP)
         for chip in self.chips:
             chip.play(None)
         self.sending = None
@@ -346,10 +364,15 @@ class Transceiver:
         mixer = scene.receivers[0].mixer
         start_s = self.time_s
         if not contiguous:
-            asked_s = max(self.delivered_s, scene.time_s)
+            asked_s = max(self.delivered_s, self.answered_s, scene.time_s)
+            asked_s += clock.TRIPS_BEFORE_CAPTURE * self._costs.round_trip_s
             start_s = self._start(asked_s, self._rx_starts, mixer.rate_hz)
         self.time_s = start_s + count / mixer.true_rate_hz
-        self.delivered_s = max(self.delivered_s, self.time_s) + count * self.transfer_s_per_sample
+        # The radios of a side capture together, and one controller works through them all.
+        together = sum(r.model.channels for r in self.world.radios.values() if r.side == self.side)
+        work_s = self._costs.captured_sample_s * together / self.model.channels
+        self.delivered_s = max(self.delivered_s, self.time_s)
+        self.delivered_s += self._handling_s(count, work_s, clock.TRIPS_AFTER_CAPTURE)
         samples, gains_db = self._render(scene, start_s, count)
         for chip, used_db in zip(self.chips, np.split(gains_db, len(self.chips)), strict=True):
             for channel in np.flatnonzero(chip.automatic_gain):
@@ -364,6 +387,14 @@ class Transceiver:
         if self.world.conditions.real_time:
             time.sleep(max(0.0, began + count / mixer.rate_hz - time.monotonic()))
         return samples
+
+    def _handling_s(self, count: int, work_s: float, trips: int) -> float:
+        """For a buffer of that length: the work on each sample, its transfer, and round trips."""
+        bytes_per_s = self._costs.link_bytes_per_s or self.model.host_bytes_per_s
+        samples = count * self.oversampling * self.model.channels
+        return (
+            samples * (work_s + BYTES_PER_SAMPLE / bytes_per_s) + trips * self._costs.round_trip_s
+        )
 
     def _render(self, scene: Scene, start_s: float, count: int) -> tuple[Samples, Reals]:
         """Where cables drop out, the samples are those of the same scene and noise without them."""

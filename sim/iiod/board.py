@@ -57,6 +57,9 @@ class Board(Daemon):
         silent = attenuated and not any(lo_on) and not any(scales) and cyclic is None
         return Radiation(gains_db, lo_on, scales, any(chip.tones for chip in chips), cyclic, silent)
 
+    def _on_request(self) -> None:
+        self.transceiver.answer()
+
     def _power_on(self) -> Context:
         radio, strikes = self.transceiver, self._faults.strikes
         model = radio.model

@@ -5,6 +5,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Self, TypeVar
 
 from sim.faults import Fault, Schedule
@@ -127,13 +128,16 @@ class Daemon:
             self.kill()
             if self._socket is None:
                 return
-            host = Host(self._boot(), self._faults, lambda write: record(self.writes, write))
+            host = Host(self._boot(), self._faults, partial(record, self.writes), self._on_request)
             self._socket.listen()
             self.alive = True
             self._acceptor = threading.Thread(
                 target=self._accept, args=(self._socket, host), daemon=True
             )
             self._acceptor.start()
+
+    def _on_request(self) -> None:
+        """A client reads or writes a setting."""
 
     def _bind(self) -> None:
         self._socket = socket.socket()

@@ -50,6 +50,8 @@ class Host:
     context: Context
     faults: Schedule
     log: Callable[[Write], None]
+    on_request: Callable[[], None]
+    """For each that reads or writes a setting. Those of buffers and registers are counted apart."""
     changed: threading.Condition = field(default_factory=threading.Condition)
     """Guards the board's state, and signals that a buffer was closed."""
     held: set[Core] = field(default_factory=set)
@@ -133,14 +135,20 @@ class Session:
         kind = (direction or group).upper()
         attribute = self._host.context.device(device).attribute(kind, channel, name)
         with self._host.changed:
+            self._count(kind)
             return self._on_time_or_late(_sized(attribute.read()))
 
     def _read_channel(self, device: str, direction: str, channel: str) -> bytes:
         if not (group := self._host.context.device(device).group(direction.upper(), channel)):
             raise refusal(errno.ENXIO)
         with self._host.changed:
+            self._count(direction)
             data = b"".join(map(_packed, group.values()))[:_CHANNEL_REPLY_BYTES]
         return self._on_time_or_late(_line(len(data)) + data + b"\n")
+
+    def _count(self, kind: str) -> None:
+        if kind != "DEBUG":
+            self._host.on_request()
 
     def _on_time_or_late(self, reply: bytes) -> bytes:
         if self._strikes(Fault.LATE_REPLY):
@@ -157,6 +165,7 @@ class Session:
         attribute = target.attribute(kind, channel, name)
         with self._host.changed:
             self._host.log(Write(target.name, kind.lower(), channel, name, value))
+            self._count(kind)
             attribute.write(value)
         return _line(int(size))
 

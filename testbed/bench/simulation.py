@@ -133,6 +133,22 @@ class TrafficTable(Table):
         return self
 
 
+class ClockTable(Table):
+    """``[sim.clock]``: what the controller and its links cost in simulated time."""
+
+    round_trip_s: Seconds | None = Field(None, ge=0, le=10, description="A request and its answer")
+    frame_s: Seconds | None = Field(None, ge=0, le=10, description="The work before each frame")
+    built_sample_s: Seconds | None = Field(
+        None, ge=0, le=1e-3, description="The work for each sample that a channel sends"
+    )
+    captured_sample_s: Seconds | None = Field(
+        None, ge=0, le=1e-3, description="The work for each sample that a channel captures"
+    )
+    link_bytes_per_s: Number | None = Field(
+        None, ge=1e3, description="The speed of every radio's link; else its board's"
+    )
+
+
 class Simulation(Table):
     """How the simulated radios and the air between them behave."""
 
@@ -180,6 +196,7 @@ class Simulation(Table):
     doppler_hz: Hertz | None = Field(
         None, ge=0, le=1000, description="Motion, about 10 Hz at a walk; else the environment's"
     )
+    clock: ClockTable = Field(ClockTable(), description="What work and round trips cost")
     real_time: bool = Field(False, description="A capture takes as long as its samples last")
     rx_image_db: Decibels | None = Field(
         None, ge=-200, le=-6, description="Every receiver's image, in place of `iq_imbalance`'s"

@@ -7,6 +7,7 @@ from math import ceil, floor, log10
 
 import numpy as np
 
+from sim.clock import Costs
 from sim.conditions import Conditions
 from sim.filters import FirFilter
 from sim.geometry import FloorPlan, Wall
@@ -46,6 +47,7 @@ def build_world(bench: Bench, seed: int, first_block: int = 0) -> World:
         rx_image_db=table.rx_image_db,
         dc_notch_hz=table.dc_notch_hz or 0.0,
         old_head_s=table.old_samples / bench.sample_rate_hz,
+        costs=Costs(**table.clock.model_dump(exclude_none=True)),
     )
     world = World([RadioSpec(r.name, r.role, _model(r)) for r in bench.radio], conditions, seed)
     if first_block:
@@ -153,7 +155,7 @@ class SimRadio:
         # A board with a fixed rate spends its buffer that many times faster.
         factor = ceil((self._part.native_rate_hz or 1) / bench.sample_rate_hz)
         self._max_samples = transceiver.model.max_samples // factor
-        transceiver.transfer_s_per_sample *= factor
+        transceiver.oversampling = factor
         if self._part is AD936X:
             self._load_filters(table)
 
@@ -170,7 +172,9 @@ class SimRadio:
     def set_gains(self, rx_gain_db: float, tx_gain_db: float) -> Settings:
         if np.isnan([rx_gain_db, tx_gain_db]).any():
             raise RadioError(f"{self.name} cannot take NaN for a gain.", "Give it numbers.")
-        now = self.settings()
+        # As the driver does: it reads each chain's mode, and writes and checks its two gains.
+        self.transceiver.answer(1 + 5 * self.transceiver.model.channels)
+        now = self._settings()
         rx_db = _step_below(rx_gain_db, now.rx_gain_range_db, self._part.rx_step_db)
         tx_db = _step_below(tx_gain_db, now.tx_gain_range_db, self._part.tx_step_db)
         for chip in self._chips:
@@ -178,6 +182,11 @@ class SimRadio:
         return self.settings()
 
     def settings(self) -> Settings:
+        # The driver reads each chip's state and oscillators, each chain, and the FPGA.
+        self.transceiver.answer(3 * len(self._chips) + 2 * self.transceiver.model.channels + 2)
+        return self._settings()
+
+    def _settings(self) -> Settings:
         chip, lowest_db = self._chips[0], self._part.min_tx_gain_db
         return Settings(
             carrier_hz=chip.rx.lo_hz,
@@ -226,6 +235,7 @@ class SimRadio:
         return powered
 
     def temperature_c(self) -> float | None:
+        self.transceiver.answer(len(self._chips))
         return None
 
     def reconnect(self) -> None:

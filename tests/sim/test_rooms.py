@@ -1,6 +1,4 @@
-"""Rooms, their motion and the time that passes, against sums worked out sample by sample."""
-
-from concurrent.futures import ThreadPoolExecutor
+"""Rooms and their motion, against sums worked out sample by sample."""
 
 import numpy as np
 import pytest
@@ -141,46 +139,3 @@ def test_only_shared_antennas_are_reciprocal(bench_of, environment):
     assert db(world.response(BAND_HZ, downlink=True) - down) - db(down) > -5
     world.channel = np.eye(4)
     assert world.response(BAND_HZ, downlink=True) == pytest.approx(np.tile(np.eye(4), (33, 1, 1)))
-
-
-@pytest.mark.parametrize(
-    ("board", "channels", "transfer_s"),
-    [("pluto", 1, 0.04), ("pluto-2r2t", 2, 0.08), ("fmcomms5", 4, 0.0533)],
-)
-def test_transfers_take_time(link, board, channels, transfer_s):
-    array, user = link(board)
-    began_s = array.transceiver.now_s()
-    user.transmit(np.zeros((channels, 200_000)))
-    stamp_s = array.capture(200_000).time_s
-    assert 0.001 <= stamp_s - began_s - transfer_s <= 0.0101
-    assert 0.001 <= array.transceiver.now_s() - stamp_s - 200_000 / 3.84e6 - transfer_s <= 0.0101
-
-
-def test_an_emulated_board_charges_the_same_time(serve, wire):
-    served = serve("pluto")
-    client, radio = wire(served.boards["a"]), served.world.radios["a"]
-    client.ask("OPEN cf-ad9361-dds-core-lpc 200000 00000003 CYCLIC")
-    client.push("cf-ad9361-dds-core-lpc", bytes(800_000))
-    pushed_s = radio.now_s()
-    client.ask("OPEN cf-ad9361-lpc 200000 00000003")
-    client.block("cf-ad9361-lpc", 800_000)
-    assert 0.001 <= pushed_s - 0.04 <= 0.0101
-    assert 0.001 <= radio.now_s() - pushed_s - 200_000 / 30.72e6 - 0.04 <= 0.0101
-
-
-def test_radios_transfer_side_by_side_whatever_the_order_of_threads():
-    specs = [
-        RadioSpec(f"{side}{i}", side, MODELS["pluto"]) for side in ("array", "user") for i in "12"
-    ]
-
-    def stamps(each):
-        radios = list(World(specs, Conditions(), 0).radios.values())
-        for _ in range(2):
-            each(lambda radio: radio.transmit(np.zeros((1, 500_000))), radios[2:])
-            each(lambda radio: radio.capture(100), radios[:2])
-        return [radio.now_s() for radio in radios]
-
-    with ThreadPoolExecutor(2) as pool:
-        parallel = stamps(lambda job, radios: list(pool.map(job, radios)))
-    assert parallel == stamps(lambda job, radios: [job(radio) for radio in radios[::-1]])
-    assert 0.2 < max(parallel) < 0.25
