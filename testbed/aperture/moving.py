@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
+from inspect import iscoroutinefunction
 
 from testbed.errors import BenchError, InputError
 
@@ -18,12 +19,13 @@ CARRY_ON = "The finished stops are kept, and the same command carries on from th
 
 def mover(move: Move | str) -> Move:
     """A function as it is, or one that runs a command. One that cannot work is refused now."""
-    if callable(move):
+    if callable(move) and not iscoroutinefunction(move):
         return move
     if not isinstance(move, str):
         raise InputError(
             f"move = {move!r:.80} is not valid.",
-            f'Give a function of the position, or a command such as "rail-go {_FIELD}".',
+            "Give a function of the position that returns once the array is there, or a command "
+            f'such as "rail-go {_FIELD}".',
         )
     words = _words(move)
     if not any(_FIELD in word for word in words):

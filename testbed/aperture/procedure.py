@@ -1,7 +1,7 @@
 """`testbed.survey`: from stop to stop and back to the first, saving each as it is done."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from os import PathLike
@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from testbed.aperture.bridges import Bridges
 from testbed.aperture.folder import SurveyFolder, open_survey
 from testbed.aperture.layout import Layout
 from testbed.aperture.moving import Move, ask, mover
+from testbed.aperture.reading import Reading
 from testbed.aperture.result import Survey, checked_threshold
 from testbed.aperture.stitching import Stop, change_db, stitch
 from testbed.aperture.visits import Rungs, Visits
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 
 Progress = Callable[[int, int], None]
 
+_UNMOVED_DB = -30.0
 _log = logging.getLogger(__name__)
 
 
@@ -120,12 +123,6 @@ def _joined(folder: SurveyFolder, stops: list[Stop]) -> Survey:
         folder.forget()
         raise SignalError("no signal", "the array heard no user at any position")
     *readings, again = stitch(layout, stops, bridges, rungs.anchor)
-    notes = []
-    if any(np.isinf(bridges.variance(x, step)) for x in layout.links for step in rungs.steps(x)):
-        notes.append(
-            "The level jumped so far between stops that a change of gain could not be measured. "
-            "Across that jump, the levels are only as good as the radios' gain settings."
-        )
     return Survey(
         np.concatenate([reading.response for reading in readings], axis=1),
         layout.frequencies_hz,
@@ -133,9 +130,23 @@ def _joined(folder: SurveyFolder, stops: list[Stop]) -> Survey:
         layout.positions,
         folder.origin,
         change_db(readings[0], again),
-        notes=tuple(notes),
+        notes=tuple(_notes(layout, readings, bridges, rungs)),
         settings=folder.settings,
     )
+
+
+def _notes(
+    layout: Layout, readings: list[Reading], bridges: Bridges, rungs: Rungs
+) -> Iterator[str]:
+    steps = ((link, step) for link in layout.links for step in rungs.steps(link))
+    if any(np.isinf(bridges.variance(*step)) for step in steps):
+        yield (
+            "The level jumped so far between stops that a change of gain could not be measured. "
+            "Across that jump, the levels are only as good as the radios' gain settings."
+        )
+    changes_db = (change_db(readings[0], reading) for reading in readings[1:])
+    if readings[1:] and all(db is not None and db < _UNMOVED_DB for db in changes_db):
+        yield "Every stop shows the same channel. Check that the array really moved."
 
 
 def _whole_move(layout: Layout, backend: Backend, own: Move | None, worlds: "list[World]") -> Move:

@@ -154,7 +154,7 @@ class Survey(Shown):
             for levels_db, look in ((inside, {}), (self.level_db, _FAINT))
             for user, level_db in enumerate(levels_db.T)
         ]
-        title = f"Surveyed on {self.source()}; "
+        title = f"{self.source().capitalize()}; "
         return {
             "power": Plot(
                 curves, "Antenna", "Gain (dB)", f"{title}faint where hidden", numbers=rows

@@ -1,6 +1,5 @@
 """``xlmimo survey``"""
 
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
@@ -14,7 +13,7 @@ from testbed.cli.common import (
     TransmitOption,
     console,
     print_json,
-    progress_bar,
+    resumable_bar,
 )
 from testbed.names import printable
 
@@ -59,7 +58,7 @@ def command(
 
     chosen = cast("Backend", backend.lower())
     asking = move is None and chosen in REAL_BACKENDS
-    with nullcontext() if asking else progress_bar("Stops") as progress:
+    with resumable_bar("Stops", "survey", recorded=True) as progress:
         found = survey(
             bench,
             positions=positions,
@@ -70,7 +69,7 @@ def command(
             backend=chosen,
             transmit=transmit,
             seed=seed,
-            progress=progress,
+            progress=None if asking else progress,  # A bar would draw over the question.
         )
     if as_json:
         print_json(found.to_json())
