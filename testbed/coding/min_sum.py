@@ -41,19 +41,38 @@ class _State(NamedTuple):
     """For the row at work: each belief without that row's last message."""
 
 
-def decode_ldpc(llrs: Real, code: LdpcCode, iterations: int = ITERATIONS) -> Bits:
-    """The LLRs of ``[n, code.length(rows)]`` codewords to ``[n, message_bits]`` bits.
+class Beliefs(NamedTuple):
+    """Of every bit of ``[n, length]`` codewords, before and after decoding."""
 
-    A bit that was not sent has an LLR of 0. Decoding stops early once every check holds. A bit of
-    which nothing is known comes out as 1, because a message of all zeros would pass its CRC.
-    """
+    before: Bytes
+    after: Bytes
+    message_bits: int
+
+    @property
+    def messages(self) -> Bits:
+        """A bit of which nothing is known is 1, because all zeros would pass their CRC."""
+        return (self.after[:, : self.message_bits] <= 0).view(np.uint8)
+
+    @property
+    def learned(self) -> Real:
+        """The LLR that the checks have added to each bit."""
+        return np.subtract(self.after, self.before, dtype=np.float32) / _STEPS_PER_LLR
+
+
+def decode_ldpc(llrs: Real, code: LdpcCode, iterations: int = ITERATIONS) -> Bits:
+    """The LLRs of ``[n, code.length(rows)]`` codewords to ``[n, message_bits]`` bits."""
+    return propagate(llrs, code, iterations).messages
+
+
+def propagate(llrs: Real, code: LdpcCode, iterations: int = ITERATIONS) -> Beliefs:
+    """A bit that was not sent has an LLR of 0. Decoding stops early once every check holds."""
     steps = np.rint(np.clip(llrs * _STEPS_PER_LLR, -_CERTAIN, _CERTAIN)).astype(np.int8)
     steps[:, code.filler] = _CERTAIN
-    columns = np.ascontiguousarray(steps).reshape(len(steps), -1, code.lifting)
+    columns = steps.copy().reshape(len(steps), -1, code.lifting)
     rows = columns.shape[1] - code.message_columns
     edges = code.edges._replace(starts=code.edges.starts[: rows + 1])
     _decode(columns, edges, _work_space(code.lifting, columns.shape[1], edges), iterations)
-    return (columns.reshape(len(steps), -1)[:, : code.message_bits] <= 0).view(np.uint8)
+    return Beliefs(steps, columns.reshape(steps.shape), code.message_bits)
 
 
 def _work_space(lifting: int, columns: int, edges: Edges) -> _State:
