@@ -23,13 +23,20 @@ OwnScheme = Callable[[Any, Any], Any]
 
 SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
 SELECTORS: tuple[SelectorName, ...] = get_args(SelectorName)
+_ALSO_KNOWN_AS = {
+    **dict.fromkeys(("mmse", "lmmse", "regularized-zf", "regularised-zf"), "rzf"),
+    **dict.fromkeys(("mrc", "mrt", "mf", "maximum-ratio", "matched-filter", "conjugate"), "mr"),
+    "zero-forcing": "zf",
+}
+"""Other papers' names for the schemes. Results always give ours."""
 
 
 def _name_or_function(names: tuple[str, ...]) -> BeforeValidator:
     def read(value: Any) -> Any:
         if callable(value):
             return value if isinstance(value, Hashable) else partial(value)
-        name = str(value).strip().lower()
+        name = str(value).strip().lower().replace("_", "-").replace(" ", "-")
+        name = _ALSO_KNOWN_AS.get(name, name)
         if name not in names:
             raise InputError(f"{value!r:.80} is not known.", suggest(name, names))
         return name
