@@ -9,6 +9,7 @@ from testbed.arrays import Channel, Complex, Index
 from testbed.bench import Bench
 from testbed.errors import InputError
 from testbed.mimo.processing import Processing
+from testbed.study.channel_files import ChannelSet
 from testbed.study.draws import ChannelSource, Factors
 from testbed.study.reference import reference
 from testbed.study.rows import Row
@@ -25,6 +26,22 @@ class Overlays:
 
     bench: Bench
     source: ChannelSource
+
+    def __init__(
+        self,
+        bench: Bench,
+        source: ChannelSource | ChannelSet | None = None,
+        *,
+        channels: ChannelSet | None = None,
+    ) -> None:
+        """A file's ``channels`` can stand for the source. With neither, it is the model."""
+        if not isinstance(source, ChannelSource):
+            source = ChannelSource(source or channels)
+        vars(self).update(bench=bench, source=source)
+
+    @property
+    def channels(self) -> ChannelSet | None:
+        return self.source.file
 
     @classmethod
     def of(cls, bench: Bench) -> "Overlays":

@@ -31,8 +31,15 @@ class ChannelSet:
     """``[rows, M]``, scaled, slice after slice."""
     slice_rows: Index = field(repr=False, compare=False)
     """How many rows each slice has."""
-    row_at: Index = field(repr=False, compare=False)
-    """``[draws, times, subcarriers, users]``: each one's place in `rows`, or −1 if dropped."""
+    row_at: Index = field(default_factory=lambda: np.empty(0, int), repr=False, compare=False)
+    """``[draws, times, subcarriers, users]``: each one's place in `rows`, or −1 if dropped.
+    Without it, each slice is a draw."""
+
+    def __post_init__(self) -> None:
+        if not self.row_at.size:
+            filled = np.arange(self.users) < self.slice_rows[:, None]
+            places = np.where(filled, np.cumsum(filled).reshape(filled.shape) - 1, -1)
+            vars(self)["row_at"] = places[:, None, None]
 
     @property
     def antennas(self) -> int:
