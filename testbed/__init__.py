@@ -6,6 +6,8 @@ The public names load on first use, so that the command line starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from testbed.starting import load_sim
+
 if TYPE_CHECKING:
     from testbed.aperture.folder import open_survey
     from testbed.aperture.procedure import survey
@@ -24,7 +26,9 @@ if TYPE_CHECKING:
     from testbed.study.sweep import sweep
     from testbed.view.compare import compare
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+load_sim()
 
 _HOMES = {
     "BaseRadio": "testbed.radio.own.base",
