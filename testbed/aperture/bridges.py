@@ -6,41 +6,51 @@ read on both rungs, and the ratio is the step's error.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from testbed.aperture.layout import Link
-from testbed.aperture.reading import Reading, turned_to
+from testbed.aperture.reading import Reading
 from testbed.arrays import Complex, Real
+from testbed.phy.alignment import fit_ramp
 
 RUNGS = range(-12, 13)
 """Rung 0 is the highest transmit gain allowed, with a low receive gain."""
-STEP_DB = 10.0
 
 _PRIOR = 25.0
 """One over the variance with which a port's error is expected to differ from the others'."""
 _BEST = 1e-5
 """No pair of ports is trusted to a smaller variance, however strong it is."""
-_ROUNDS = 8
 
 
-def fit_step(lower: Reading, upper: Reading) -> tuple[Complex, float]:
-    """What takes ``upper`` to ``lower``, ``[rows, users]``, and the variance of its worst port.
+class Step(NamedTuple):
+    """One channel, read on two rungs that differ in one gain."""
 
-    Each receiver and each transmitter has one complex error, so the factor has rank one. A weak
-    pair of ports therefore gets its factor from the strong ones. A port that is weak in all its
-    pairs gets the others' mean.
-    """
-    cross = (lower.response * turned_to(lower.response, upper.response).conj()).mean(axis=0)
-    variance = (lower.noise + upper.noise) / len(lower.response) + _BEST * upper.gain + 1e-300
-    cross, weight = cross / variance, upper.gain / variance
-    usual = (abs(cross).sum() + _PRIOR) / (weight.sum() + _PRIOR)
-    users = np.ones(cross.shape[1], complex)
-    for _ in range(_ROUNDS):
-        rows = (cross @ users.conj() + _PRIOR * usual) / (weight @ abs(users) ** 2 + _PRIOR)
-        users = (rows.conj() @ cross + _PRIOR) / (abs(rows) ** 2 @ weight + _PRIOR)
-    worst = min(weight.sum(axis=0).min(), weight.sum(axis=1).min())
-    return np.outer(rows, users), float(1 / (worst + _PRIOR))
+    lower: Reading
+    upper: Reading
+    of_receiver: bool
+    """Else it is the transmit gain that differs."""
+
+    def fit(self) -> tuple[Complex, float]:
+        """What takes `upper` to `lower`, ``[rows, users]``, and the variance of its worst port.
+
+        Each port whose gain changed has one complex error, so a weak pair of ports gets its factor
+        from the strong ones. A port that is weak in all its pairs leans on the others' mean.
+        """
+        lower, upper = self.lower, self.upper
+        products = lower.response * upper.response.conj()
+        # The ports' phases may cancel in a sum, so one pair gives the two captures' timing.
+        strongest = products.reshape(len(products), -1)[:, [upper.gain.argmax()]]
+        cross = (products * fit_ramp(strongest).phasors(len(products)).conj()[..., None]).mean(0)
+        variance = (lower.noise + upper.noise) / len(products) + _BEST * upper.gain + 1e-300
+        cross, weight = (
+            (x / variance).sum(axis=int(self.of_receiver), keepdims=True)
+            for x in (cross, upper.gain)
+        )
+        usual = (abs(cross).sum() + _PRIOR) / (weight.sum() + _PRIOR)
+        factor = (cross + _PRIOR * usual) / (weight + _PRIOR)
+        return np.broadcast_to(factor, upper.noise.shape), float(1 / (weight.min() + _PRIOR))
 
 
 @dataclass(frozen=True)
@@ -60,9 +70,9 @@ class Bridges:
     def variance(self, link: Link, lower: int) -> float:
         return float(self.variances[RUNGS.index(lower)][link.cells].max())
 
-    def add(self, link: Link, rung: int, lower: Reading, upper: Reading) -> None:
-        """Take readings on that rung and the next, if they show the step better than before."""
-        factor, variance = fit_step(lower, upper)
+    def add(self, link: Link, rung: int, step: Step) -> None:
+        """Take the step up from that rung, if it is measured better than before."""
+        factor, variance = step.fit()
         if variance < self.variance(link, rung):
             self.factors[RUNGS.index(rung)][link.cells] = factor
             self.variances[RUNGS.index(rung)][link.cells] = variance

@@ -183,7 +183,7 @@ def _settings(layout: Layout, backend: Backend, seed: int) -> dict[str, Any]:
     }
     settings |= {f"{t}.{key}": getattr(getattr(bench, t), key) for t in keys for key in keys[t]}
     for role, stations in (("array", layout.wiring.array), ("user", layout.wiring.user)):
-        settings[f"{role} channels"] = {station.name: station.channels for station in stations}
+        settings[f"{role} channels"] = [[station.name, station.channels] for station in stations]
     if backend in REAL_BACKENDS:
         return settings
     room = bench.sim.model_dump(mode="json", exclude_defaults=True, exclude={"fault"})

@@ -1,6 +1,7 @@
 """Reading one link at gains that suit it, whether its users are close by or hidden."""
 
 import logging
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -8,7 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from testbed.aperture.bridges import RUNGS, STEP_DB
+from testbed.aperture.bridges import RUNGS, Step
 from testbed.aperture.layout import Layout, Link
 from testbed.aperture.reading import Reading
 from testbed.arrays import Complex, from_db
@@ -20,14 +21,17 @@ from testbed.trial.frames.air import LiveAir
 from testbed.trial.frames.links import Links
 from testbed.trial.setup.ports.gains import Gains
 
+_STEP_DB = 10.0
 _FIRST_RUNG = -3
 """Transmit gains come up from below, as in a run."""
 _LOW_RX, _BEST_RX = 0.25, 0.7
 """Of the range of receive gain. Above the second, a receiver's noise figure falls no further."""
 _TOO_LOUD, _LOUD_ENOUGH = 0.3, 0.02
 """The strongest pair of ports, in power from samples to samples. About 0.75 would clip."""
-_ENOUGH_SNR = from_db(25)
-_BEACONS, _PROBES, _LEAST_PROBES, _MOST_TRIES = 16, 5, 3, 15
+_ENOUGH_SNR, _FAINT_SNR = from_db(25), from_db(15)
+_BEACONS, _MANY_BEACONS = 16, 128
+"""A short probe fits between other people's packets."""
+_PROBES, _LEAST_PROBES, _MOST_FAULTS = 5, 3, 15
 _SEARCHES = 3
 _log = logging.getLogger(__name__)
 
@@ -51,7 +55,7 @@ class Sounder:
         first = max(_FIRST_RUNG, min(self._ladder))
         for start in (last if last in self._ladder else first, *[first] * (_SEARCHES - 1)):
             if found := self._search(start, faults):
-                return found
+                return found[0], self._clearer(*found)
         most_tx_db = max(tx_db for tx_db, _ in self._ladder.values())
         at_full_power = (f for rung, f in faults.items() if self._ladder[rung][0] == most_tx_db)
         if any(fault.reason == "no signal" for fault in at_full_power):
@@ -59,7 +63,7 @@ class Sounder:
         heard = [fault for fault in faults.values() if fault.reason != "no signal"]
         raise min(heard, key=lambda fault: fault.reason == "clipping")
 
-    def both(self, lower: int, usual: int) -> tuple[Reading, Reading] | None:
+    def step(self, lower: int, usual: int) -> Step | None:
         """Readings on that rung and the next, or None if either fails.
 
         The samples are scaled down, so that neither is louder than the ``usual`` rung.
@@ -68,8 +72,10 @@ class Sounder:
             return None
         over_db = sum(self._ladder[lower + 1]) - sum(self._ladder[usual])
         amplitude = from_db(-max(over_db, 0) / 2)
+        same_tx = self._ladder[lower][0] == self._ladder[lower + 1][0]
         with suppress(SignalError):
-            return self._read(lower, amplitude)[0], self._read(lower + 1, amplitude)[0]
+            below, above = (self._read(rung, amplitude)[0] for rung in (lower, lower + 1))
+            return Step(below, above, of_receiver=same_tx)
         return None
 
     def rest(self) -> None:
@@ -94,22 +100,31 @@ class Sounder:
             rung += -1 if loudest > _TOO_LOUD else int(faint)
         return max(usable, key=lambda one: one[:2])[1:] if usable else None
 
-    def _read(self, rung: int, amplitude: float = 1.0) -> tuple[Reading, float]:
+    def _clearer(self, rung: int, reading: Reading) -> Reading:
+        """With longer probes, if some pair of ports is still faint and they get through."""
+        if reading.snr.min() < _FAINT_SNR:
+            with suppress(SignalError):
+                longer, _ = self._read(rung, beacons=_MANY_BEACONS)
+                return min(reading, longer, key=lambda one: float(one.noise.min()))
+        return reading
+
+    def _read(
+        self, rung: int, amplitude: float = 1.0, beacons: int = _BEACONS
+    ) -> tuple[Reading, float]:
         """Also the strongest pair's gain from samples to samples."""
         tx_db, rx_db = self._ladder[rung]
         tx_db = self._sender.set_gains(self._tx.rx_gain_range_db[0], tx_db).tx_gain_db
         rx_db = self._listener.set_gains(rx_db, self._rx.tx_gain_range_db[0]).rx_gain_db
-        reading, name = Reading.of_probes(self._probes(amplitude)), self._listener.name
+        reading, name = Reading.of_probes(self._probes(amplitude, beacons)), self._listener.name
         nominal_db = Gains(self._sender.name, tx_db, {name: rx_db}).lossless_db(self._bench, name)
         return reading.times(from_db(-nominal_db / 2) / amplitude), float(reading.gain.max())
 
-    def _probes(self, amplitude: float) -> list[Complex]:
-        """Short ones, which fit between other people's packets."""
+    def _probes(self, amplitude: float, beacons: int) -> list[Complex]:
         probes: list[Complex] = []
         faults: list[SignalError] = []
-        while len(probes) < _PROBES and len(faults) < (_MOST_TRIES if probes else _LEAST_PROBES):
+        while len(probes) < _PROBES and len(faults) < (_MOST_FAULTS if probes else _LEAST_PROBES):
             try:
-                (heard,) = self._links(amplitude).probe("survey", self._link.sender, _BEACONS)
+                (heard,) = self._links(amplitude).probe("survey", self._link.sender, beacons)
             except SignalError as fault:
                 faults.append(fault)
             else:
@@ -143,18 +158,23 @@ class _BackedOff:
 
 
 def _ladder(layout: Layout, tx: Settings, rx: Settings) -> dict[int, tuple[float, float]]:
-    """Each rung's transmit and receive gain. The transmit gain rises first, as that adds no noise.
+    """Each rung's transmit and receive gain. A step changes one of them, and never a fixed one.
 
-    A gain that the bench fixes is kept.
+    The transmit gain reaches its ceiling before the receive gain rises, since it adds no noise.
     """
     rf, (low_db, high_db) = layout.bench.rf, rx.rx_gain_range_db
-    base_db, best_db = (round(low_db + x * (high_db - low_db)) for x in (_LOW_RX, _BEST_RX))
-    tx_range = tx.tx_gain_range_db if rf.tx_gain_db is None else (rf.tx_gain_db,) * 2
-    rx_range = (low_db, best_db) if rf.rx_gain_db is None else (rf.rx_gain_db,) * 2
-    base_db = np.clip(base_db, *rx_range)
-    rungs: dict[tuple[float, float], int] = {}
-    for rung in sorted(RUNGS, key=abs):
-        tx_db = np.clip(tx_range[1] + STEP_DB * rung, *tx_range)
-        rx_db = np.clip(base_db + STEP_DB * rung + tx_range[1] - tx_db, *rx_range)
-        rungs.setdefault((float(tx_db), float(rx_db)), rung)
-    return {rung: gains_db for gains_db, rung in rungs.items()}
+    rx_range = [low_db, *(round(low_db + x * (high_db - low_db)) for x in (_LOW_RX, _BEST_RX))]
+    least_rx, base_rx, most_rx = rx_range if rf.rx_gain_db is None else [rf.rx_gain_db] * 3
+    least_tx, most_tx = tx.tx_gain_range_db if rf.tx_gain_db is None else [rf.tx_gain_db] * 2
+    up = [(most_tx, rx_db) for rx_db in _steps(base_rx, most_rx)]
+    down = [(tx_db, base_rx) for tx_db in _steps(most_tx, least_tx)]
+    down += [(least_tx, rx_db) for rx_db in _steps(base_rx, least_rx)]
+    ladder = enumerate([*reversed(down), (most_tx, base_rx), *up], -len(down))
+    return {rung: gains_db for rung, gains_db in ladder if rung in RUNGS}
+
+
+def _steps(start_db: float, end_db: float) -> list[float]:
+    """Even ones of about `_STEP_DB` at most, after the start and up to the end."""
+    count = math.ceil(abs(end_db - start_db) / _STEP_DB)
+    between = np.linspace(start_db, end_db, count + 1)[1:-1].round().tolist()
+    return [*between, end_db] if count else []

@@ -105,8 +105,8 @@ class Visits:
             for step in self._rungs.steps(link):
                 near = rung - _REACH <= step < rung + _REACH
                 wanted = near and self._bridges.variance(link, step) > _WELL_BRIDGED
-                if wanted and (both := sounder.both(step, rung)):
-                    self._bridges.add(link, step, *both)
+                if wanted and (readings := sounder.step(step, rung)):
+                    self._bridges.add(link, step, readings)
         else:
             names = (link.listener.name, link.sender.name, position)
             _log.warning("warning: Radio %r hears nothing of %r at position %d.", *names)
