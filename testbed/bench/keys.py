@@ -11,6 +11,14 @@ from testbed.schema import Table
 Route = tuple[str | int, ...]
 """The way to a key through the bench's tables and lists."""
 
+_FLAGS = {
+    "scenario": ("antennas", "users", "subbands", "channel_model", "trials"),
+    "processing": ("group", "min_se"),
+    "overlay": ("mask", "channels", "variable", "axes", "gain_db", "in_order"),
+    "waveform": ("mcs", "backoff_db"),
+}
+_LISTS_IN_A_SWEEP = (*_FLAGS["scenario"], *_FLAGS["processing"])
+
 
 def routes(table: Table, prefix: str = "", route: Route = ()) -> dict[str, Route]:
     """Every key of a table. One of a list of tables goes by its name, or its place from 0."""
@@ -32,7 +40,7 @@ def full_key(bench: Bench, typed: str) -> str:
     known, word = routes(bench), typed.strip().lower()
     matches = (
         [key for key in known if key == typed.strip()]
-        or [key for key in known if key.lower() in (word, f"processing.{word}")]
+        or [key for key in known if key.lower() in (word, f"{_table_of(word)}.{word}")]
         or [key for key in known if key.endswith(f".{word}")]
     )
     if len(matches) > 1:
@@ -71,10 +79,8 @@ def keys_of_flags(**flags: Any) -> dict[str, Any]:
     for flag, value in flags.items():
         if value is None:
             continue
-        if flag in Experiment.model_fields:
-            table = "processing" if callable(value) else "experiment"
-        else:
-            table = next(name for name, held in _FLAGS.items() if flag in held)
+        stepped = flag in Experiment.model_fields and not callable(value)
+        table = "experiment" if stepped else _table_of(flag)
         if flag in _LISTS_IN_A_SWEEP and _is_list(value):
             raise InputError(
                 f"A run takes one value of {flag}, and was given {value!r:.80}.",
@@ -84,13 +90,8 @@ def keys_of_flags(**flags: Any) -> dict[str, Any]:
     return keys
 
 
-_FLAGS = {
-    "scenario": ("antennas", "users", "subbands", "channel_model", "trials"),
-    "processing": ("group", "min_se"),
-    "overlay": ("mask", "channels", "variable", "axes", "gain_db", "in_order"),
-    "waveform": ("mcs", "backoff_db"),
-}
-_LISTS_IN_A_SWEEP = (*_FLAGS["scenario"], *_FLAGS["processing"])
+def _table_of(flag: str) -> str:
+    return next((table for table, flags in _FLAGS.items() if flag in flags), "processing")
 
 
 def _is_list(value: Any) -> bool:

@@ -58,9 +58,16 @@ def write_new(path: Path, text: str) -> None:
 
 def _lines(name: str, table: Table) -> Iterator[str]:
     yield f"[{name}]\n"
+    yield from _keys(table)
+
+
+def _keys(table: Table, prefix: str = "") -> Iterator[str]:
     for key, value in table.model_dump(mode="json").items():
+        if isinstance(inner := getattr(table, key), Table):
+            yield from _keys(inner, f"{prefix}{key}.")
+            continue
         shown = "..." if value in (None, []) else _toml(value)
-        line = f"{'' if key in _SET and shown != '...' else '# '}{key} = {shown}"
+        line = f"{'' if key in _SET and shown != '...' else '# '}{prefix}{key} = {shown}"
         description = type(table).model_fields[key].description or ""
         yield f"{line:<34} # {description.replace('`', '')}\n"
 

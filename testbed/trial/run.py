@@ -5,10 +5,9 @@ import time
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
-from numbers import Integral
 
 from testbed.bench import Bench
-from testbed.errors import BenchError, InputError, XlmimoError, exhaustion
+from testbed.errors import BenchError, XlmimoError, exhaustion
 from testbed.limits import MAX_BLOCKS, MAX_FRAME_SAMPLES
 from testbed.names import printable
 from testbed.radio.backends import REAL_BACKENDS, backend_of, open_radios
@@ -25,6 +24,7 @@ from testbed.trial.scoring.tally import Tally
 from testbed.trial.setup.passband import passband_warnings
 from testbed.trial.summary import Summary
 from testbed.trial.wiring import Wiring
+from testbed.units import whole
 
 _log = logging.getLogger(__name__)
 
@@ -78,10 +78,10 @@ def run_trial(
             header = Header(
                 bench, backend, seed, blocks, identities, time.time(), tuple(rows), info, note
             )
-            whole = earlier.continued_by(header) if earlier else header
+            overall = earlier.continued_by(header) if earlier else header
             tally = earlier.tally if earlier else Tally(header)
             for observer in (recorder, *observers) if recorder else observers:
-                observer.start(whole if observer is recorder else header)
+                observer.start(overall if observer is recorder else header)
                 started.append(observer)
             for block in run_blocks(bench, opened, overlays, blocks, seed, first, tally.margins):
                 block = _metered(block, meter)
@@ -109,21 +109,13 @@ def run_trial(
 
 def check_counts(blocks: int, seed: int, first: int = 0) -> tuple[int, int]:
     """The blocks that follow the ``first``, and the seed, as whole numbers within their limits."""
-    return _whole("blocks", blocks, 1, MAX_BLOCKS - first), _whole("seed", seed, 0, 2**63 - 1)
+    return whole("blocks", blocks, 1, MAX_BLOCKS - first), whole("seed", seed, 0, 2**63 - 1)
 
 
 def check_trial(bench: Bench) -> Overlays:
     """Refuse a block that would not fit, or a file that does not suit. Returns what was read."""
     check_block_fits(bench, Wiring.of(bench), MAX_FRAME_SAMPLES)
     return Overlays.of(bench)
-
-
-def _whole(name: str, value: object, least: int, most: int) -> int:
-    if isinstance(value, bool) or not (isinstance(value, Integral) and least <= int(value) <= most):
-        raise InputError(
-            f"{name} = {value!r} is not valid.", f"Give a whole number from {least} to {most:,}."
-        )
-    return int(value)
 
 
 def _open_meter(bench: Bench, backend: Backend) -> AbstractContextManager[Meter | None]:

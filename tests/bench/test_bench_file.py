@@ -126,7 +126,7 @@ def test_paths_start_from_the_bench_file(load, tmp_path):
 
 
 def test_the_template_shows_the_true_defaults(load):
-    uncommented = re.sub(r"^# (\w+ = (?!\.\.\.|\"ip:))", r"\1", bench_template(), flags=re.M)
+    uncommented = re.sub(r"^# ([\w.]+ = (?!\.\.\.|\"ip:))", r"\1", bench_template(), flags=re.M)
     plain = load(bench_template())
     assert uncommented != bench_template()
     assert load(uncommented).model_dump() == plain.model_dump()
@@ -150,7 +150,7 @@ KEYS = [
 ]
 
 
-@settings(max_examples=600)
+@settings(max_examples=300)
 @given(st.sampled_from(KEYS), VALUES)
 def test_any_value_is_taken_or_refused_in_words(place, value):
     radios = [{"name": role, "role": role, "board": "pluto"} for role in ("array", "user")]

@@ -82,6 +82,21 @@ def test_arrays_have_a_subcarrier_axis_and_the_runs_figures(folder, tmp_path):
     assert json.loads(str(arrays["bench"]))["scenario"]["users"] == summary.users
 
 
+@pytest.mark.parametrize(("loss_db", "kind"), [(35, "single-carrier"), (55, "ofdm")])
+def test_the_scale_gives_back_the_level_that_the_channels_hide(loss_db, kind, tmp_path):
+    sim = {"link_loss_db": loss_db, "k_factor_db": 60, "impairments": "none"}
+    bench = small_bench(user=("pluto", "pluto"), sim=sim, waveform={"kind": kind})
+    testbed.run(bench, blocks=1, out=tmp_path / "run")
+    arrays = exported(tmp_path / "run", tmp_path / "a.npz")
+    seen = arrays["overlay"] != 0
+    scaled, true = (
+        10 * np.log10(np.mean(abs(h[seen] / arrays["overlay"][seen]) ** 2))
+        for h in (arrays["h_sounded"], arrays["h_sounded"] * arrays["h_scale"][:, None])
+    )
+    assert [scaled, true, *arrays["link_loss_db"]] == pytest.approx([0, -loss_db, loss_db], abs=1)
+    assert "h_scale" in str(arrays["scaling"])
+
+
 def test_matlab_gets_the_same_arrays(folder, tmp_path, monkeypatch):
     monkeypatch.setattr(array_files, "_PIECE_BYTES", 500)
     arrays = exported(folder, tmp_path / "a.npz", variant=1)

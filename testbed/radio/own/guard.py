@@ -63,8 +63,8 @@ class GuardedRadio:
         lowest_db = now.tx_gain_range_db[0]
         fixed_db = self._bench.rf.tx_gain_db
         if lowest_db > (most_db := self._ceiling_db if fixed_db is None else fixed_db):
-            raise RadioError(
-                f"Radio {self.name!r}: tune() gave a lowest transmit gain of {lowest_db:g} dB, "
+            raise self._shut_down(
+                f"tune() gave a lowest transmit gain of {lowest_db:g} dB, "
                 f"and the bench allows at most {most_db:g} dB.",
                 "Count the gain down from 0 dB at full power. If it does, raise the bench's limit "
                 "and make up the difference with an attenuator.",

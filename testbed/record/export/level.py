@@ -18,9 +18,9 @@ SCALING = (
 
 def level_arrays(block: RecordedBlock) -> dict[str, Real]:
     """``h_scale`` is an amplitude ratio, ``[M, K]``, since each radio has gains of its own."""
-    bench, response = block.bench, block.result.response
-    assert response is not None, "a kept block has one"
-    wiring = Wiring.of(bench)
+    bench, response, wiring = block.bench, block.result.response, Wiring.of(block.bench)
+    if response is None:  # Format 1 stores it only once for each calibration.
+        response = block.plan.calibration.uplink
     read = {name: then.settings for name, then in block.plan.calibration.conditions.items()}
     listeners, senders = (
         [station.name for station in side for _ in range(station.channels)]
