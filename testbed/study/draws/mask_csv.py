@@ -1,14 +1,15 @@
 """A mask as a spreadsheet or a script saves it: a row for each antenna, a column for each user.
 
-Titles, a header, columns of remarks or of the antennas' numbers, and comments are passed over.
+Comments, titles, empty lines and columns of remarks are passed over. A line that could be values
+is never passed over, so a slip in the first row is refused like any other.
 """
 
 import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +17,21 @@ import numpy as np
 from testbed.arrays import Real
 from testbed.errors import InputError
 from testbed.limits import MAX_MASK_CSV_BYTES
-from testbed.textfile import read_text
+from testbed.study.draws import mask_labels
+from testbed.study.draws.mask_labels import Labelled, user_number
 
 _TRUTHS = dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero", "vero"), 1.0)
 _TRUTHS |= dict.fromkeys(("false", "no", "falsch", "faux", "falso"), 0.0)
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]+)?|nan")
-_NOT_A_ROW = re.compile(r'\W?sep=|```|\s*"?(#(?![A-Z/0]+[!?]|N/A|NV|##)|%|//)')
-"""A separator's declaration or a comment, but not a spreadsheet's error such as ``#REF!``."""
-_ANTENNA_TITLE = re.compile("(antenna|ant|element|index|row|m|no|#)s?")
+_NEARLY_A_VALUE = re.compile(r"[olixyn]|\W+|[0-9ol.,]+|#.+|n/?a|null|none|inf")
+"""A slip of the finger, a tick, or what a program writes for a missing value."""
+_COMMENT = re.compile(r'\W?sep=|```|\s*"?(#(?![A-Z/0]+[!?]|N/A|NV|##)|%|//)')
+"""Or a separator's declaration, but not a spreadsheet's error such as ``#REF!``."""
+_ANTENNAS = re.compile(r"(antenn[ae]|ant|element)s?([\W_]*(id|idx|index|no|nr|number|users?)?\W*)")
+_USERS = re.compile(r"(user|ue)s?([\W_]*(id|idx|index|no|nr|number|antennas?))?")
+_ROW_NUMBERS = re.compile(r"index|idx|rows?|m|no\.?|nr\.?|#|unnamed: [0-9.]+|level_[0-9]")
+_RULE = re.compile(r"[-=:_*~+]{3,}")
+_MOST_HEADINGS = 200
 _REMEDY = "Give each antenna a row, with a number from 0 to 1 for each user."
 
 
@@ -32,34 +40,51 @@ class _Line(NamedTuple):
     cells: list[str]
 
 
-def read_mask_csv(path: Path) -> Real:
-    """``[M, K]``. Whether the values lie between 0 and 1 is left to the caller."""
-    lines = _without_empty_columns(list(_lines(path)))
-    first = next((i for i in range(len(lines)) if _starts_values(lines, i)), None)
-    if first is None:
-        raise InputError(f"{path} holds no numbers.", _REMEDY)
-    body = lines[first:]
-    titles = lines[first - 1].cells if first else [""] * len(body[0].cells)
-    users = [i for i, title in enumerate(titles) if _is_a_user(title, body, i)]
-    return np.array([[_value(path, number, cells[i]) for i in users] for number, cells in body])
+def read_mask_csv(text: str) -> Labelled:
+    """Whether the values lie between 0 and 1 is left to the caller.
+
+    >>> read_mask_csv("antenna,user2,user1\\n0,1,0\\n1,1,0.5\\n").values
+    array([[0. , 1. ],
+           [0.5, 1. ]])
+    """
+    lines, comments = _split(text)
+    starts = (i for i in range(min(len(lines), _MOST_HEADINGS)) if _starts_values(lines, i))
+    if (first := next(starts, None)) is None:
+        raise InputError("it holds no numbers.", _REMEDY)
+    headings, body = lines[:first], lines[first:]
+    columns = [list(column) for column in zip(*(line.cells for line in body), strict=True)]
+    header = _header(headings, [c for c in comments if c.number < body[0].number], columns)
+    labels, used = _sort_columns(header.cells, columns)
+    values = np.array([[_value(number, cells[i]) for i in used] for number, cells in body])
+    for line in (*headings, *comments):
+        mask_labels.check_remark(" ".join(filter(None, line.cells)), values)
+    for line in (header, *(line for line in headings if line.number > header.number > 0)):
+        for k, i in enumerate(used):
+            mask_labels.check_title(line.cells[i], values[:, k])
+    corner, *rows = [header.cells[labels], *columns[labels]] if labels >= 0 else [""] * (len(body) + 1)
+    values, reading = mask_labels.in_order(values, corner, rows, [header.cells[i] for i in used])
+    where = f"Its values are on lines {body[0].number} to {body[-1].number}."
+    if not header.number and [body[0].cells[i] for i in used] == ["0", "1"]:
+        where += " If the first of them, 0,1, is a header, change it to user0,user1."
+    return Labelled(values, [where, *reading])
 
 
-def _lines(path: Path) -> Iterator[_Line]:
-    text = unicodedata.normalize("NFKC", read_text(path, MAX_MASK_CSV_BYTES))
-    numbered = [
-        (number, line.strip("\ufeff\u200b"))
-        for number, line in enumerate(text.split("\n"), 1)
-        if line.strip() and not _NOT_A_ROW.match(line)
-    ]
-    separator = _separator([line for _, line in numbered[-50:]])
-    for number, line in numbered:
-        try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error as error:
-            raise InputError(f"{path}, line {number}: {error}.", _REMEDY) from error
-        cells = [cell.strip().strip("'\u200b").lower() for cell in cells]
-        if any(cells):
-            yield _Line(number, [cell for cell in cells if cell or separator != " "])
+def _split(text: str) -> tuple[list[_Line], list[_Line]]:
+    """The table's lines, all of one length, and the comments."""
+    texts = (line.strip("\ufeff\u200b") for line in unicodedata.normalize("NFKC", text).split("\n"))
+    numbered = [(number, line) for number, line in enumerate(texts, 1) if line.strip()]
+    rows = [(number, line) for number, line in numbered if not _COMMENT.match(line)]
+    separator = _separator([line for _, line in rows[-50:]])
+    lines = [_cells(number, line, separator) for number, line in rows]
+    lines = [line for line in lines if not all(map(_RULE.fullmatch, filter(None, line.cells)))]
+    used = sorted({i for line in lines for i, cell in enumerate(line.cells) if cell})
+    if len(used) * len(lines) > MAX_MASK_CSV_BYTES:
+        raise InputError("its rows differ widely in length.", _REMEDY)
+    comments = [(n, line.lstrip('#%/ "')[:10_000]) for n, line in numbered if _COMMENT.match(line)]
+    return (
+        [_Line(n, [cells[i] if i < len(cells) else "" for i in used]) for n, cells in lines],
+        [_cells(number, line, separator) for number, line in comments],
+    )
 
 
 def _separator(lines: list[str]) -> str:
@@ -69,49 +94,108 @@ def _separator(lines: list[str]) -> str:
     return next(usual, "," if seen[","] else " ")
 
 
-def _without_empty_columns(lines: list[_Line]) -> list[_Line]:
-    """Lines of equal length. A cell that one of them lacks is empty."""
-    used = sorted({i for line in lines for i, cell in enumerate(line.cells) if cell})
-    if len(used) * len(lines) > MAX_MASK_CSV_BYTES:
-        raise InputError("The mask's rows differ widely in length.", _REMEDY)
-    return [
-        _Line(number, [cells[i] if i < len(cells) else "" for i in used]) for number, cells in lines
-    ]
+def _cells(number: int, line: str, separator: str) -> _Line:
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error as error:
+        raise InputError(f"line {number}: {error}.", _REMEDY) from error
+    cells = [cell.strip().strip("'\u200b").lower() for cell in cells]
+    return _Line(number, [cell for cell in cells if cell or separator != " "])
 
 
 def _starts_values(lines: list[_Line], i: int) -> bool:
-    """False for a title, and for a header that names the users or counts them."""
-    cells = lines[i].cells
-    numbers = [_number(cell) for cell in cells]
-    values = [n for n in numbers[len(cells) > 1 :] if n is not None]
-    if not values:
-        return numbers[0] is not None and not any(cells[1:])
-    if 2 * len(values) < sum(map(bool, cells[1:])) or _counts(numbers):
+    """False for a title, and for a header that names the users or numbers them."""
+    corner, *rest = cells = lines[i].cells
+    like_values = [_is_like_a_value(cell) for cell in cells if cell]
+    numbers = [n for n in map(_number, cells) if n is not None]
+    if not numbers or (corner == "no" and not any(like_values[1:])):
+        return all(like_values)
+    if numbers[0] in (0, 1) and numbers[-1] > 1 and numbers == _count(numbers):
         return False
-    if numbers[0] is not None:
+    if _is_written_as_a_header(cells, lines[i + 1 :]):
+        return False
+    if _number(corner) is not None:
         return True
-    corner = not cells[0] or _ANTENNA_TITLE.fullmatch(cells[0])
-    over_labels = corner and values in ([0], [1], [0, 1]) and not _is_a_user("", lines[i + 1 :], 0)
-    return not (over_labels or _counts(values))
-
-
-def _is_a_user(title: str, body: list[_Line], column: int) -> bool:
-    """False for a margin, for remarks, and for a first column that names or counts antennas."""
-    cells = [line.cells[column] for line in body]
-    numbers = [_number(cell) for cell in cells]
-    if not any(cells):
-        return bool(title and column)
-    if all(number is None for number in numbers):
+    if 2 * sum(like_values) < sum(map(bool, rest)):
         return False
-    return column > 0 or not (_ANTENNA_TITLE.fullmatch(title) or _counts(numbers))
+    column = [line.cells[0] for line in lines[i + 1 :]]
+    titled = any(title.fullmatch(corner) for title in (_ANTENNAS, _USERS, _ROW_NUMBERS))
+    over_labels = _are_row_numbers(column) or not any(map(_is_like_a_value, column))
+    numbered = len(set(numbers)) == len(numbers) and not any(n % 1 for n in numbers)
+    return not (numbered and any(column) and (titled or (over_labels and not corner)))
 
 
-def _counts(values: list[float | None] | list[float]) -> bool:
-    """Whether they go 0, 1, 2 or 1, 2 and so on, which a mask's values cannot."""
-    counted = any(values == list(range(start, start + len(values))) for start in (0, 1))
-    return counted and values[-1] not in (0, 1)
+def _is_written_as_a_header(cells: list[str], below: list[_Line]) -> bool:
+    """pandas writes the header ``0,1`` without the decimals that it gives every value."""
+    places = [i for i, cell in enumerate(cells) if _number(cell) is not None]
+    if [cells[i] for i in places] not in (["0"], ["0", "1"]):
+        return False
+    rest = [line.cells[i] for line in below for i in places]
+    if any(map(str.isdecimal, rest)):
+        return False
+    return len(rest) > 5 or any(_number(cell) in (0, 1) for cell in rest)
 
 
+def _header(headings: list[_Line], comments: list[_Line], columns: list[list[str]]) -> _Line:
+    """The last line that numbers the users, as ``numpy.savetxt`` does in a comment, or else the
+    line above the values. Its number is 0 if there is none."""
+    width = len(columns)
+    fitting = headings + [line for line in comments[-1:] if len(line.cells) == width]
+    numbering = [line for line in fitting if _numbers_users(line.cells)]
+    last = [h for h in headings[-1:] if sum(map(bool, h.cells)) > 1 or width < 3]
+    number, cells = max(numbering or last, default=_Line(0, [""] * width))
+    # R and aligned tables leave out the corner.
+    short = width > 1 and all(cells[:-1]) and not cells[-1] and _number(columns[-1][0]) is not None
+    over_labels = _are_row_numbers(columns[0]) or _number(columns[0][0]) is None
+    return _Line(number, ["", *cells[:-1]] if short and over_labels else cells)
+
+
+def _numbers_users(cells: list[str]) -> bool:
+    numbered = sum(user_number(cell) is not None for cell in cells)
+    return numbered > 1 or (len(cells) == 2 and mask_labels.names_a_user(cells[1]))
+
+
+def _sort_columns(titles: list[str], columns: list[list[str]]) -> tuple[int, list[int]]:
+    """The one that best labels the rows, or −1, and those that hold values."""
+    labels = -1
+    used: list[int] = []
+    for i, (title, cells) in enumerate(zip(titles, columns, strict=True)):
+        words = all(_number(cell) is None for cell in cells)
+        corner = not title and any(titles) and all(titles[i + 1 :] or [""])
+        pair = _USERS.fullmatch(title) and i == 0 and cells == ["0", "1"]
+        named = corner or pair or _ROW_NUMBERS.fullmatch(title)
+        if not any(cells):
+            used += [i] * bool(title and i)
+        elif _ANTENNAS.fullmatch(title):
+            labels = i
+        elif not used and (words or named or _are_row_numbers(cells)):
+            labels = i if labels < 0 else labels
+        elif not words or _is_a_user_without_numbers(title, cells):
+            used.append(i)
+    return labels, used
+
+
+def _is_a_user_without_numbers(title: str, cells: list[str]) -> bool:
+    ticks = all(map(_is_like_a_value, filter(None, cells)))
+    return mask_labels.names_a_user(title) or (ticks and (not title or user_number(title) is not None))
+
+
+def _are_row_numbers(cells: Sequence[str]) -> bool:
+    """Whether they count, in any order, and past 1, which a mask's values cannot."""
+    numbers = sorted(n for n in map(_number, cells) if n is not None)
+    whole = len(numbers) == len(cells) > 1 and not numbers[0] % 1
+    return whole and numbers[-1] > 1 and numbers == _count(numbers)
+
+
+def _count(numbers: Sequence[float]) -> list[float]:
+    return [numbers[0] + i for i in range(len(numbers))]
+
+
+def _is_like_a_value(cell: str) -> bool:
+    return _number(cell) is not None or bool(_NEARLY_A_VALUE.fullmatch(cell))
+
+
+@lru_cache(maxsize=1024)
 def _number(cell: str) -> float | None:
     if cell in _TRUTHS:
         return _TRUTHS[cell]
@@ -121,8 +205,8 @@ def _number(cell: str) -> float | None:
     return float(digits.replace(",", ".")) / (100 if cell.endswith("%") else 1)
 
 
-def _value(path: Path, line: int, cell: str) -> float:
+def _value(line: int, cell: str) -> float:
     if (value := _number(cell)) is None:
         found = f"{cell!r:.40} is not a number" if cell else "a cell is empty"
-        raise InputError(f"{path}, line {line}: {found}.", _REMEDY)
+        raise InputError(f"line {line}: {found}.", _REMEDY)
     return value

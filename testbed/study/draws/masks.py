@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from testbed.arrays import Real
 from testbed.errors import InputError
-from testbed.limits import MAX_MASK_VALUES
+from testbed.limits import MAX_MASK_CSV_BYTES, MAX_MASK_VALUES
+from testbed.study.channel_files.axes import parse_axes
+from testbed.study.channel_files.survey_folder import is_survey, surveyed_file
 from testbed.study.channel_files.formats import (
     damage_reported,
     is_array_file,
@@ -20,8 +22,10 @@ from testbed.study.channel_files.formats import (
     open_variables,
 )
 from testbed.study.channel_files.variables import Variable, in_memory, listing
-from testbed.study.channel_files.words import words_in
+from testbed.study.channel_files.words import ANTENNAS, USERS, words_in
 from testbed.study.draws.mask_csv import read_mask_csv
+from testbed.study.draws.mask_labels import check_remark, check_title
+from testbed.textfile import read_text
 
 MaskSource = str | PathLike[str] | ArrayLike
 
@@ -37,6 +41,8 @@ class Masks:
     """Of the values, so the same in every format."""
     values: Real = field(repr=False, compare=False)
     """``[draws, M, K]``"""
+    reading: str = field(default="", compare=False)
+    """Where in the file they are, and what its labels said."""
 
     @property
     def antennas(self) -> int:
@@ -73,11 +79,14 @@ class Masks:
     def note(self) -> str:
         draws = len(self.values)
         note = (
-            f"Visibility from the mask in {self.file} (SHA-256 {self.short_hash}), in which "
-            f"{(self.values > 0).mean():.0%} of the links are visible."
-        )
+            f"Visibility from the mask in {self.file} (SHA-256 {self.short_hash}), read as "
+            f"{self.antennas} antennas × {self.users} users. {self.reading}"
+        ).rstrip() + f" {(self.values > 0).mean():.0%} of the links are visible."
         if draws > 1:
-            note += f" Its {draws:,} draws are used in order, starting over after the last."
+            note += (
+                f" Its first axis holds {draws:,} draws, which are used in order, starting over "
+                "after the last."
+            )
         if (self.values % 1).any():
             note += " Its values multiply the amplitude, so 0.5 is 6 dB down."
         if blind := int((~self.values.any(axis=1)).sum()):
@@ -86,21 +95,35 @@ class Masks:
 
 
 def load_masks(source: MaskSource) -> Masks:
-    """Read ``[M, K]`` or ``[draws, M, K]`` from an array, or a CSV, NumPy, MATLAB or HDF5 file.
+    """Read ``[M, K]`` or ``[draws, M, K]`` from an array or a data frame, from a CSV, NumPy, MATLAB
+    or HDF5 file, or from a survey's folder.
 
     >>> load_masks([[1, 0], [1, 0.5], [0, 1]]).values.shape
     (1, 3, 2)
     """
     if not isinstance(source, str | PathLike):
         with named_in_errors("mask"):
+            if hasattr(source, "columns") and hasattr(source, "to_csv"):
+                return _from_table("memory", source.to_csv())
             return _checked("memory", in_memory(source))
-    path = Path(source).expanduser()
+    path = surveyed_file(source) if is_survey(source) else Path(source).expanduser()
     if not is_array_file(path):
-        table = read_mask_csv(path)
+        text = read_text(path, MAX_MASK_CSV_BYTES)
         with named_in_errors(str(source)):
-            return _checked(str(source), in_memory(table))
+            return _from_table(str(source), text)
     with named_in_errors(str(source)), open_variables(path) as variables:
-        return _checked(str(source), _choose(variables))
+        variable = _choose(variables)
+        if variable.name == path.stem:
+            return _checked(str(source), variable)
+        masks = _checked(str(source), variable, f"It is the variable {variable}.")
+        check_remark(variable.name, masks.values)
+        check_title(variable.unit, masks.values)
+        return masks
+
+
+def _from_table(file: str, text: str) -> Masks:
+    values, reading = read_mask_csv(text)
+    return _checked(file, in_memory(values), " ".join(reading))
 
 
 def _choose(variables: list[Variable]) -> Variable:
@@ -116,7 +139,7 @@ def _choose(variables: list[Variable]) -> Variable:
     return found[0]
 
 
-def _checked(file: str, variable: Variable) -> Masks:
+def _checked(file: str, variable: Variable, reading: str = "") -> Masks:
     if variable.kind not in ("real", "logical") or len(variable.shape) not in (2, 3):
         raise InputError(
             f"{variable} is not a mask.",
@@ -128,7 +151,7 @@ def _checked(file: str, variable: Variable) -> Masks:
             f"Give at least one, and at most the limit of {MAX_MASK_VALUES:,}.",
         )
     with damage_reported():
-        values = np.array(variable.read(), float, order="C", ndmin=3) + 0.0  # −0 becomes 0.
+        values = np.array(_by_axis_names(variable), float, order="C", ndmin=3) + 0.0  # −0 becomes 0.
     if (wrong := ~((values >= 0) & (values <= 1))).any():
         draw, antenna, user = np.unravel_index(wrong.argmax(), values.shape)
         raise InputError(
@@ -140,4 +163,11 @@ def _checked(file: str, variable: Variable) -> Masks:
         raise InputError("it hides every antenna from every user.", "Mark visible links with 1.")
     values.flags.writeable = False
     digest = hashlib.sha256(np.array(values.shape, "<i8").tobytes() + values.tobytes())
-    return Masks(file, digest.hexdigest(), values)
+    return Masks(file, digest.hexdigest(), values, reading)
+
+
+def _by_axis_names(variable: Variable) -> NDArray[Any]:
+    """With the antennas and the users last, if the file says which axes they are."""
+    axes, values = parse_axes(variable.dimensions), variable.read()
+    named = {axes.index(name): place for name, place in ((ANTENNAS, -2), (USERS, -1)) if name in axes}
+    return np.moveaxis(values, list(named), list(named.values()))
