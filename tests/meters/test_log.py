@@ -418,3 +418,16 @@ def test_only_what_was_added_is_read(tmp_path):
         file.write(f"{T:.0f},12.5\n{T + 1:.0f},9.25\n".encode())
     follower.catch_up()
     assert both(follower.readings) == [12.5, 9.25]
+
+
+@pytest.mark.parametrize("title", ["Current (A)", "Voltage", "ch1_mV", "Power (mA)", "Energy (J)"])
+@pytest.mark.parametrize("units", ["W", "1 W"])
+def test_units_do_not_overrule_a_title_of_another_quantity(read, title, units):
+    with pytest.raises(InputError, match="cannot be read as the power"):
+        read(f"time,{title}\n{A},12.5\n{B},9.25\n", power_column=title, units=units)
+
+
+@pytest.mark.parametrize("title", ["Current draw", "Pluto A", "Load (pW)"])
+def test_a_title_that_only_looks_like_one_is_read_and_so_are_picowatts(read, title):
+    meter = read(f"time,{title}\n{A},12.5e12\n{B},9.25e12\n", power_column=title, units="pW")
+    assert both(meter) == pytest.approx([12.5, 9.25])

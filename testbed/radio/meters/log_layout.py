@@ -33,6 +33,10 @@ _NOT_A_READING = re.compile(
     r"set|setpoint|setting|limit|range|max|min|peak|factor|apparent|reactive|energy|zone|interval"
     r"|shunt|maximum|minimum|pk|pp|ripple|std|stdev|stddev|deviation|delta|cumulative|remaining"
 )
+_FOREIGN = re.compile(
+    r"(?i)^(energy|charge|temp|temperature|freq|frequency|resistance)[ _0-9]*($|[(\[])"
+    r"|[(\[] ?([mk]?(j|ah|hz|ohms?|ω)|°[cf]) ?[)\]]"
+)
 _UNIT_TITLE = re.compile(r"(?i)\b(units?|einheit|unité|unidad)\b")
 _CHANNEL_TITLE = re.compile(r"(?i)(ch|chan|channel|kanal|canal|rail|sensor)[ _]?(id|no\.?|name)?")
 
@@ -211,8 +215,29 @@ def _quantity(title: str) -> Quantity | None:
     return next(iter(bracketed + by_name + by_unit + by_symbol), None)
 
 
+def _another_quantity(title: str, quantity: Quantity) -> str | None:
+    """What the title gives instead, by a unit or by a bare name. ``Current draw`` gives nothing."""
+    words = [word.rstrip("0123456789") for word in words_of(title)]
+    words = [word for word in words if word not in ("", "ch", "channel")]
+    if titled_scale(title, quantity) or not words:
+        return None
+    for other in _NAMES.keys() - {quantity}:
+        name = re.compile(_NAMES[other]).fullmatch
+        by_unit = titled_scale(title, other) and (
+            BRACKETED.search(title) or len(words[-1]) > 1 or any(map(name, words))
+        )
+        if by_unit or all(map(name, words)):
+            return f"a {other}"
+    return "another quantity" if _FOREIGN.search(title) else None
+
+
 def _column(titles: list[str], index: int, quantity: Quantity, keys: LogFormat) -> Column:
     title, given = titles[index], given_units(keys.units).get(quantity)
+    if other := _another_quantity(title, quantity):
+        raise InputError(
+            f"{title!r} is by its title {other}, and cannot be read as the {quantity}.",
+            f"Set meter.{quantity}_column to another column, or correct the title.",
+        )
     if quantity == "time" and keys.start is None and not (given and given.has_factor):
         scale = titled_scale(title, quantity)  # Dates and Unix times show their own scale.
     else:
