@@ -1,44 +1,74 @@
 """A ``sim.paths`` file: the echoes of a measured or ray-traced room, as NumPy's ``.npz``."""
 
+import hashlib
 import re
 from math import prod
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 from zipfile import ZipFile, is_zipfile
 
 import numpy as np
-from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from sim.rooms import Paths
 from testbed.errors import InputError
 from testbed.limits import MAX_PATH_DELAY_S, MAX_PATHS, MAX_PATHS_FILE_BYTES
+from testbed.npzfile import npy_array, npy_header, npz_members
 
 _NEEDED = ("delays_s", "gains")
 _DOWNLINK = "gains_dl"
 _LIKE_GAINS = re.compile(r"^gains|gains?.?(dl|down)|(dl|down|downlink).?gain", re.IGNORECASE)
 _MAX_DOWNLINK_EXCESS_DB = 100
 _SAVE = "Save it with numpy.savez(file, delays_s=..., gains=...)."
-_LAYOUT = "Give delays_s as [paths], and the gains as [array ports, user ports, paths]."
+_LAYOUT = (
+    "Give the gains as [array ports, user ports, paths], and delays_s in that shape, as [paths] or "
+    "as [user ports, paths]."
+)
+_FROM_SIONNA = (
+    " From Sionna RT's a and tau, with one transmitter as the array: "
+    "gains=a[:, 0, 0, :, :, 0].transpose(1, 0, 2), delays_s=tau.reshape(len(tau), -1)."
+)
+_PADDING = -1
+"""Sionna RT's delay for a path that a link lacks."""
 
 _Array = NDArray[Any]
 
 
 def read_paths(path: Path, array_ports: int, user_ports: int) -> Paths:
     """The echoes between the first ports of each side, or an `InputError` that names the file."""
+    return _read_paths(path, array_ports, user_ports)[0]
+
+
+def paths_note(path: Path, array_ports: int, user_ports: int) -> str:
+    """How `read_paths` reads it, with a hash of the result."""
+    paths, whose = _read_paths(path, array_ports, user_ports)
+    held = (values for values in vars(paths).values() if values is not None)
+    digest = hashlib.sha256(b"".join(values.tobytes() for values in held)).hexdigest()
+    return (
+        f"Echoes from {path} (SHA-256 {digest[:8]}), between its first {array_ports} array ports "
+        f"and {user_ports} user ports. {whose}: {len(paths.delays_s):,} in all, up to "
+        f"{paths.delays_s.max() * 1e9:,.0f} ns."
+        + " The downlink has gains of its own."
+        * (paths.gains_dl is not None)
+    )
+
+
+def _read_paths(path: Path, array_ports: int, user_ports: int) -> tuple[Paths, str]:
     try:
         arrays = _load(path)
-        delays_s = _delays_s(arrays.pop("delays_s"))
-        if len(delays_s) == 1:  # MATLAB drops a last axis of length 1.
+        delays = arrays.pop("delays_s")
+        if delays.size == 1:  # MATLAB drops a last axis of length 1.
             arrays = {key: a[..., None] if a.ndim == 2 else a for key, a in arrays.items()}
-        _check_shapes(arrays, len(delays_s), array_ports, user_ports)
-        used = {key: _gains(key, a[:array_ports, :user_ports]) for key, a in arrays.items()}
-        _check_balance(used)
+        delays, whose = _by_link(delays, arrays["gains"].shape)
+        _check_shapes(arrays, array_ports, user_ports)
+        used = np.s_[:array_ports, :user_ports]
+        delays_s, gains = _on_common_delays(delays[used], {k: a[used] for k, a in arrays.items()})
+        _check_gains(gains)
     except InputError as error:
         raise InputError(f"sim.paths: {path} {error.cause}", error.remedy) from None
     # Only ratios count, and this keeps the squares of very small or large gains in range.
-    largest = np.abs(used["gains"]).max()
-    return Paths(delays_s, **{key: gains / largest for key, gains in used.items()})
+    largest = np.abs(gains["gains"]).max()
+    return Paths(delays_s, **{key: values / largest for key, values in gains.items()}), whose
 
 
 def _load(path: Path) -> dict[str, _Array]:
@@ -52,7 +82,7 @@ def _load(path: Path) -> dict[str, _Array]:
                 'Convert it: numpy.savez("room.npz", **scipy.io.loadmat("room.mat")).',
             )
         with ZipFile(path) as archive:
-            members = {name.removesuffix(".npy"): name for name in archive.namelist()}
+            members = npz_members(archive)
             return {key: _read(archive, members[key], key) for key in _keys(list(members))}
     except InputError:
         raise
@@ -68,7 +98,9 @@ def _keys(held: list[str]) -> list[str]:
     for key in _NEEDED:
         if key not in held:
             listed = f"{', '.join(map(repr, held)):.200}" or "nothing"
-            raise InputError(f"has no array {key!r}. It holds {listed}.", _SAVE)
+            raise InputError(
+                f"has no array {key!r}. It holds {listed}.", _SAVE + _FROM_SIONNA * ("tau" in held)
+            )
     for key in held:
         if _LIKE_GAINS.search(key) and key not in (*_NEEDED, _DOWNLINK):
             raise InputError(
@@ -79,9 +111,8 @@ def _keys(held: list[str]) -> list[str]:
 
 
 def _read(archive: ZipFile, member: str, key: str) -> _Array:
-    """The header is checked first, so that nothing huge is allocated and no pickle is opened."""
     with archive.open(member) as file:
-        shape, dtype = _header(file)
+        shape, dtype = npy_header(file)
         if dtype.kind not in "iufc":
             held = "pickled Python objects" if dtype.hasobject else f"values of type {dtype!s:.80}"
             raise InputError(f"has {held} in {key}.", "Save a plain array of numbers.")
@@ -92,45 +123,70 @@ def _read(archive: ZipFile, member: str, key: str) -> _Array:
                 f"Keep the ports that the bench uses, and at most {MAX_PATHS:,} paths.",
             )
         file.seek(0)
-        return npy.read_array(file, allow_pickle=False)
+        return npy_array(file)
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    major, _ = npy.read_magic(file)
-    read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
-    shape, _, dtype = read(file)
-    return shape, dtype
+def _by_link(delays: _Array, gains: tuple[int, ...]) -> tuple[_Array, str]:
+    """With the axes of the gains, of length 1 where ports share their delays; and that in words."""
+    if delays.dtype.kind == "c":
+        raise InputError("has complex delays_s.", "Give real delays, in seconds.")
+    # MATLAB's rows and columns have two axes, and a lone number has none.
+    if delays.size and delays.squeeze().ndim < 2 and (delays.size,) == gains[2:]:
+        return delays.reshape(1, 1, -1), "All links share its delays"
+    if delays.size and len(gains) == 3:
+        array, users, paths = gains
+        for shapes, whose in (
+            ([(1, users, paths), (users, paths), (users, 1, paths)], "user port"),
+            ([(array, 1, paths), (array, paths)], "array port"),
+            ([(array, users, paths)], "link"),
+        ):
+            if delays.shape in shapes:
+                return delays.reshape(shapes[0]), f"Each {whose} has its own delays"
+    vector = delays.size and delays.squeeze().ndim < 2
+    given = f"{delays.size} delays" if vector else f"delays_s of shape {list(delays.shape)}"
+    remedy = _LAYOUT + _FROM_SIONNA * (len(gains) > 4)
+    raise InputError(f"has gains of shape {list(gains)}, and {given}.", remedy)
 
 
-def _delays_s(delays: _Array) -> NDArray[np.float64]:
-    """MATLAB's rows and columns have two axes, and a lone number has none."""
-    if delays.squeeze().ndim > 1 or not delays.size:
-        raise InputError(f"has delays_s of shape {list(delays.shape)}.", _LAYOUT)
+def _on_common_delays(delays: _Array, gains: dict[str, _Array]) -> tuple[_Array, dict[str, _Array]]:
+    """One list of delays, without padding. A link has no gain at the delays of the others."""
+    unused = np.all([(values == 0) | np.isnan(values) for values in gains.values()], axis=0)
+    real = (delays != _PADDING) & ~(np.isnan(delays) & unused)
+    for key, values in {"delays_s": delays, **gains}.items():
+        _check_finite(key, np.where(real, values, 0))
+    shared = delays.shape[:2] == (1, 1)
+    if shared and real.all():
+        common, places = delays.ravel(), np.broadcast_to(np.arange(delays.size), real.shape)[real]
+    else:
+        common, places = np.unique(np.broadcast_to(delays, real.shape)[real], return_inverse=True)
+    _check_delays(common)
+    spread = {key: np.zeros((*real.shape[:2], len(common)), complex) for key in gains}
+    for key, values in gains.items():
+        np.add.at(spread[key], (*np.nonzero(real)[:2], places), values[real])
+    return common.astype(float), spread
+
+
+def _check_delays(delays: _Array) -> None:
     if delays.size > MAX_PATHS:
         raise InputError(
             f"has {delays.size:,} paths, and the limit is {MAX_PATHS:,}.",
-            "Keep the strongest, or add up those that arrive together.",
+            "Keep the strongest, or add up those that arrive together. Links that have their own "
+            "delays count separately, so round those to a common grid.",
         )
-    if delays.dtype.kind == "c":
-        raise InputError("has complex delays_s.", "Give real delays, in seconds.")
-    _check_finite("delays_s", delays)
-    if delays.min() < 0:
+    if delays.min(initial=0) < 0:
         raise InputError(
             f"has a negative delay, {delays.min():g} s.",
-            "Remove unused paths, or subtract the smallest delay from all.",
+            f"Give unused paths a delay of {_PADDING}, or subtract the smallest delay from all.",
         )
-    if delays.max() > MAX_PATH_DELAY_S:
+    if delays.max(initial=0) > MAX_PATH_DELAY_S:
         raise InputError(
             f"has delays of up to {delays.max():g} s, and the limit is {MAX_PATH_DELAY_S:g} s.",
             "Give delays_s in seconds: multiply nanoseconds by 1e-9, or microseconds by 1e-6.",
         )
-    return delays.astype(np.float64).ravel()
 
 
-def _check_shapes(gains: dict[str, _Array], paths: int, array_ports: int, user_ports: int) -> None:
+def _check_shapes(gains: dict[str, _Array], array_ports: int, user_ports: int) -> None:
     shape = list(gains["gains"].shape)
-    if len(shape) != 3 or shape[2] != paths:
-        raise InputError(f"has gains of shape {shape}, and {paths} delays.", _LAYOUT)
     if (other := list(gains.get(_DOWNLINK, gains["gains"]).shape)) != shape:
         raise InputError(
             f"has {_DOWNLINK} of shape {other}, and gains of shape {shape}.",
@@ -144,16 +200,12 @@ def _check_shapes(gains: dict[str, _Array], paths: int, array_ports: int, user_p
         )
 
 
-def _gains(key: str, gains: _Array) -> NDArray[np.complex128]:
-    _check_finite(key, gains)
-    if not gains.any():
-        raise InputError(
-            f"has {key} that are all zero between the bench's ports.", "Give at least one path."
-        )
-    return gains.astype(np.complex128)
-
-
-def _check_balance(gains: dict[str, _Array]) -> None:
+def _check_gains(gains: dict[str, _Array]) -> None:
+    for key, values in gains.items():
+        if not values.any():
+            raise InputError(
+                f"has {key} that are all zero between the bench's ports.", "Give at least one path."
+            )
     up, down = gains["gains"], gains.get(_DOWNLINK, gains["gains"])
     excess_db = 20 * (np.log10(np.abs(down).max()) - np.log10(np.abs(up).max()))
     if excess_db > _MAX_DOWNLINK_EXCESS_DB:

@@ -11,6 +11,7 @@ from testbed.mimo.processing import Processing
 from testbed.record.own_functions import absent_functions, is_passed_again
 from testbed.record.playback import SentAs
 from testbed.study.rows import Row
+from testbed.trial.input_files import overlay_has_changed
 from testbed.trial.overlay import Overlays
 from testbed.trial.results import Header
 from testbed.trial.summary import Figures, Summary, VariantSummary
@@ -57,13 +58,12 @@ def _may_have_changed(variant: Processing) -> bool:
 
 
 def _as_recorded(recorded: Header) -> Overlays | None:
-    """The run's overlays, if its files can still be read. Its note holds its mask's hash."""
+    """The run's overlays, if its files can still be read. Its note holds their hashes."""
     try:
         overlays = Overlays.of(recorded.bench)
     except InputError:
         return None
-    masks = overlays.source.masks
-    return None if masks and masks.short_hash not in (recorded.channels_note or "") else overlays
+    return None if overlay_has_changed(recorded.channels_note, overlays) else overlays
 
 
 def _unknown_row(recorded: Header, variant: Processing) -> Row:

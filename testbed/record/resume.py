@@ -141,7 +141,10 @@ def _require_same(
     asked = {"backend": backend, "seed": seed, "samples": samples}
     now = then | {key: value for key, value in asked.items() if value is not None}
     if found := differences([then | bench_keys(header.bench), now | bench_keys(bench)]):
-        named = [f"{key} was {shown(a)} and is now {shown(b)}" for key, (a, b) in found.items()]
+        named = [
+            f"{_by_name(key, header.bench)} was {shown(a)} and is now {shown(b)}"
+            for key, (a, b) in found.items()
+        ]
         more = f"; and {len(named) - _MOST_NAMED} more" if named[_MOST_NAMED:] else ""
         raise InputError(
             f"{recording.folder} was recorded with another bench or other flags: "
@@ -149,3 +152,10 @@ def _require_same(
             f"Give the same bench and flags again; the new blocks still get fresh draws. Or "
             f"{_ELSEWHERE}",
         )
+
+
+def _by_name(key: str, bench: Bench) -> str:
+    """``radio.array0.board`` for ``radio[1].board``, which counts from 1."""
+    for number, radio in enumerate(bench.radio, 1):
+        key = key.replace(f"radio[{number}]", f"radio.{radio.name}")
+    return key

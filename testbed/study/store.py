@@ -167,7 +167,8 @@ def _read_document(path: Path) -> dict[str, Any]:
 def _comparable(settings: Mapping[str, Any]) -> dict[str, Any]:
     """One flat table. A key that a plan lacks had its default; axes may be spelt another way."""
     usual = Processing().model_dump(mode="json", exclude={"n"})
-    channels = settings["channels"] and {**settings["channels"], "axes": None}
+    file = settings["channels"]
+    channels = file and [file[key] for key in ("file", "variable", "normalization", "sha256")]
     return {
         **Scenario().model_dump(),
         **settings["scenario"],

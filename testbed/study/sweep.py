@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
-from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from time import monotonic
@@ -17,6 +16,7 @@ from testbed.limits import MAX_WORKERS
 from testbed.mimo.processing import OwnScheme, OwnSelector
 from testbed.scenario import Scenario
 from testbed.study.channel_files import ChannelSet
+from testbed.study.channel_files.survey_folder import is_survey
 from testbed.study.draws import ChannelSource
 from testbed.study.draws.masks import MaskSource
 from testbed.study.output.peaks import edge_warnings, find_peaks
@@ -27,7 +27,7 @@ from testbed.study.scheduling.scenarios import ScenarioSource, expand, varied_va
 from testbed.study.scheduling.threads import Results, run_here
 from testbed.study.scheduling.totals import Totals
 from testbed.study.store import SweepFolder, load_sweep
-from testbed.units import parse_integers
+from testbed.units import parse_integers, whole
 
 Integers = int | str | Iterable[int | str]
 Progress = Callable[[int, int], None]
@@ -78,8 +78,8 @@ def sweep(
     >>> result.best[0].n in result.peaks[0].tied_n
     True
     """
-    seed = _whole(seed, "seed", 0, 2**63 - 1)
-    workers = None if workers is None else _whole(workers, "workers", 1, MAX_WORKERS)
+    seed = whole("seed", seed, 0, 2**63 - 1)
+    workers = None if workers is None else whole("workers", workers, 1, MAX_WORKERS)
     if workers and scheduler is not None:
         raise InputError("workers counts local threads, but a scheduler has its own.", "Drop one.")
     choices = Choices.parse(
@@ -94,7 +94,7 @@ def sweep(
     source = _open_source(channels, variable, axes, gain_db, in_order, mask)
     overrides: dict[str, Any] = {"antennas": antennas, "users": users, "subbands": subbands}
     overrides |= {"channel_model": channel_model, "trials": trials}
-    scenarios = _scenarios(scenario, overrides, source, whole_band=select_per is not None)
+    scenarios = _scenarios(scenario, overrides, source, select_per is not None, is_survey(mask))
     jobs = plan_jobs(scenarios, choices, seed, source)
     settings = {
         "scenario": scenarios[0].model_dump() | varied_values(scenarios),
@@ -171,13 +171,17 @@ def _open_source(
 
 
 def _scenarios(
-    given: ScenarioSource, overrides: dict[str, Any], source: ChannelSource, whole_band: bool
+    given: ScenarioSource,
+    overrides: dict[str, Any],
+    source: ChannelSource,
+    whole_band: bool,
+    surveyed: bool,
 ) -> list[Scenario]:
-    """A file sets M, and F if ``whole_band``. A mask sets M and K where they are not given."""
+    """A file sets M, and F if ``whole_band``. A mask, or a survey, sets M and K if not given."""
     file, masks, defaults = source.file, source.masks, {}
     if masks:
         defaults = {"antennas": masks.antennas, "users": masks.users}
-        if masks.users > masks.antennas and overrides["users"] is None:
+        if masks.users > masks.antennas and overrides["users"] is None and not surveyed:
             raise InputError(
                 f"The mask has {masks.antennas} antennas (rows) for {masks.users} users (columns).",
                 "Transpose it, or give users to confirm that there are so many.",
@@ -190,6 +194,7 @@ def _scenarios(
                 "Leave antennas out: M comes from the file.",
             )
         overrides = overrides | {"antennas": file.antennas}
+        defaults |= {"users": file.users} if file.own_users and not masks else {}
         defaults |= {"subbands": len(file.band)} if whole_band else {}
     scenarios = expand(given, overrides, defaults)
     if file and 1 < len(file.band) < (most := max(s.subbands for s in scenarios)):
@@ -214,15 +219,3 @@ def _result(
         notes = [*notes, _PARTLY_COUNTED]
     result = SweepResult(rows, settings | {"xlmimo": testbed.__version__}, (), tuple(peaks))
     return replace(result, notes=(*notes, *edge_warnings(list(result.curves.values()))))
-
-
-def _whole(value: Any, what: str, least: int, most: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        raise InputError(
-            f"{what} = {value!r} is not valid.", f"Give a whole number from {least} to {most:,}."
-        )
-    return int(value)

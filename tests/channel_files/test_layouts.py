@@ -1,5 +1,7 @@
 """Channels as ray tracers, channel generators and measurement campaigns lay them out."""
 
+import re
+
 import h5py
 import numpy as np
 import pytest
@@ -249,3 +251,56 @@ def test_time_is_played_in_order_with_fixed_users(order):
     h = labelled(order).play(range(1, 6), 2, 6)[:, 0, 0]
     assert (h.real[:, 0] // 100).tolist() == [2, 3, 0, 2, 3]
     assert (h.imag == [0, 2]).all()
+
+
+BAND = complex_normal(RNG, (6, 4, 16))
+GUARDS, WIFI = [0, 7, 8, 9], f"{AXES},subcarrier"
+
+
+@pytest.mark.parametrize(("fill", "why"), [(0, "all zero"), (300, "one constant")])
+@pytest.mark.parametrize("axis", ["subcarrier", "packet"])
+def test_guards_and_lost_packets_are_as_if_removed(fill, why, axis):
+    filled = BAND.copy()
+    filled[..., GUARDS] = fill
+    ours, removed = (
+        load_channels(h, axes=f"{AXES},{axis}") for h in (filled, np.delete(BAND, GUARDS, -1))
+    )
+    np.testing.assert_array_equal(
+        *(c.draw(9, 3, np.random.default_rng(0)) for c in (ours, removed))
+    )
+    assert re.search(f"Left out as {why}: \\w+ 0, 7–9", ours.note)
+    assert removed.notes == ()
+
+
+@pytest.mark.parametrize(
+    ("where", "factor", "words"),
+    [
+        (np.s_[..., GUARDS], 100, "of the power is in subcarrier 0, 7–9"),
+        (np.s_[..., GUARDS], 0.01, "power in subcarrier 0, 7–9 is 20 dB or more under"),
+        (np.s_[2], 1000, "of the power is in users 2"),
+        (np.s_[:, 3], 100, "of the power is in antennas 3"),
+        (np.s_[:, 1], 0, "All zero, but counted in M: antennas 1"),
+    ],
+)
+def test_doubtful_levels_are_kept_and_named(where, factor, words):
+    h = BAND.copy()
+    h[where] *= factor
+    channels = load_channels(h, axes=WIFI)
+    assert (len(channels.rows), words in channels.note) == (6 * 16, True)
+
+
+def test_sizes_split_an_axis():
+    whole, flat = load_channels(BAND, axes=WIFI), BAND.reshape(6, 1, 64)
+    for axes in ("users,antennas=4,subcarrier=16", "users=6, antennas:4, subcarrier:16"):
+        assert load_channels(flat, axes=axes).sha256 == whole.sha256
+    for axes in (f"{WIFI},time", "users,antennas=4,subcarrier=15", "users,antennas*subcarrier"):
+        with pytest.raises(InputError, match="To split an axis"):
+            load_channels(flat, axes=axes)
+
+
+def test_arrays_that_were_appended_to_one_file_are_not_cut_to_the_first(tmp_path):
+    with (path := tmp_path / "h.npy").open("wb") as file:
+        np.save(file, H)
+        np.save(file, H)
+    with pytest.raises(InputError, match="several arrays of one shape"):
+        rows(path)

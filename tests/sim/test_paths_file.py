@@ -3,6 +3,7 @@
 import io
 import os
 import zipfile
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -118,6 +119,31 @@ def test_any_storage_gives_the_same_paths_and_damage_never_gives_others(
         assert found.gains == pytest.approx(gains / abs(gains).max())
 
 
+def test_no_wrong_bit_in_the_zips_directory_drops_an_array(path):
+    np.savez(path, delays_s=DELAYS_S, gains=GAINS, gains_dl=GAINS)
+    whole = path.read_bytes()
+    for place in range(whole.index(b"PK\x01\x02"), len(whole)):
+        for bit in (1, 128):
+            path.write_bytes(whole[:place] + bytes([whole[place] ^ bit]) + whole[place + 1 :])
+            with suppress(InputError):
+                assert read_paths(path, 3, 4).gains_dl is not None
+
+
+@pytest.mark.parametrize("shape", [(3, 4, 3), (4, 3), (3, 1, 3)])
+@pytest.mark.parametrize(("padding", "gain"), [(-1, 0), (-1, 5), (np.nan, np.nan)])
+def test_links_may_have_their_own_delays_and_padding(path, shape, padding, gain):
+    delays_s = np.random.default_rng(0).integers(0, 9, shape) * 1e-8
+    absent = np.broadcast_to(delays_s > 6.5e-8, GAINS.shape)
+    turns = np.exp(-2j * np.pi * BAND_HZ[:, None, None, None] * delays_s)
+    meant = (GAINS * ~absent * turns).sum(axis=-1)[:, :2, :3]
+    delays_s[delays_s > 6.5e-8] = padding
+    np.savez(path, delays_s=delays_s, gains=np.where(absent, gain, GAINS))
+    found = read_paths(path, 2, 3)
+    response = found.gains @ np.exp(-2j * np.pi * np.outer(found.delays_s, BAND_HZ))
+    response = np.moveaxis(response, -1, 0)
+    assert response / abs(response).max() == pytest.approx(meant / abs(meant).max())
+
+
 def test_a_measured_room_is_read(bench_of, reference_data):
     world = build_world(bench_of("fmcomms5", paths=reference_data / "rooms/ubilocate.npz"), 0)
     power = np.abs(world.response(np.linspace(-40e6, 40e6, 64, endpoint=False))) ** 2
@@ -148,7 +174,10 @@ def test_a_measured_room_is_read(bench_of, reference_data):
         ({"delays_s": [0, np.inf, 0]}, "NaN or infinity in delays_s"),
         ({"delays_s": -DELAYS_S}, "negative delay"),
         ({"delays_s": [0, 35, 90]}, "up to 90 s.*multiply nanoseconds"),
-        ({"delays_s": np.zeros(4097)}, "4,097 paths, and the limit is 4,096"),
+        (
+            {"delays_s": np.zeros(4097), "gains": np.ones((2, 2, 4097))},
+            "4,097 paths, and the limit is 4,096",
+        ),
     ],
 )
 def test_bad_arrays_are_refused_with_their_cause(world_of, changes, words):

@@ -1,3 +1,4 @@
+import re
 from contextlib import suppress
 
 import h5py
@@ -24,14 +25,47 @@ TEXTS = {
     "named rows": "a,1,0\nb,.5,1\nc,0,.25\n",
     "remarks": "u1,u2,note\n1,0,edge\n0.5,1,\n0,0.25,wall\n",
     "margins": ",,,\n,u1,u2,\n,TRUE,FALSE,\n,0.5,1,\n,0,0.25,\n",
+    "pandas, no index": "0,1\n1.0,0.0\n0.5,1.0\n0.0,0.25\n",
+    "pandas, twice": ",Unnamed: 0,0,1\n0,0,1,0\n1,1,0.5,1\n2,2,0,0.25\n",
+    "pandas, sorted": ",u1,u2\n2,0,0.25\n0,1,0\n1,0.5,1\n",
+    "R": '"V1" "V2"\n"1" 1 0\n"2" 0.5 1\n"3" 0 0.25\n',
+    "MATLAB": "Row,mask1,mask2\nant1,1,0\nant2,0.5,1\nant3,0,0.25\n",
+    "users reordered": "UE 10,UE 9,antenna\n0,1,0\n1,0.5,1\n0.25,0,2\n",
+    "a row for each user": ",ant0,ant1,ant2\nbob,1,0.5,0\nalice,0,1,0.25\n",
+    "yes and no": "yes,No\n0.5,YES\nno,0.25\n",
+    "other things in dB": "# cut at -10 dB; tx power: 20\n1,0\n0.5,1\n0,0.25\n",
 }
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 @pytest.mark.parametrize("form", TEXTS)
-def test_a_table_is_read_as_a_spreadsheet_saves_it(tmp_path, form, encoding):
-    (tmp_path / "mask.csv").write_bytes(TEXTS[form].encode(encoding))
-    np.testing.assert_array_equal(load_masks(tmp_path / "mask.csv").values, [MASK])
+def test_a_table_is_read_as_a_spreadsheet_saves_it(tmp_path, form):
+    for encoding in ("utf-8", "utf-16"):
+        (tmp_path / "mask.csv").write_bytes(TEXTS[form].encode(encoding))
+        np.testing.assert_array_equal(load_masks(tmp_path / "mask.csv").values, [MASK])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (TEXTS["users reordered"], "3 antennas × 2 users.*lines 2 to 4.*'ue 9', 'ue 10', sorted"),
+        ("0,1\n1,0\n1,1\n", "3 antennas.*If the first of them, 0,1, is a header"),
+        ("0,1\n" + 4 * "0.6,0.3\n", "4 antennas"),
+        ("u1 (power),u2 (power)\n1,0\n1,1\n", "2 antennas"),
+    ],
+)
+def test_the_note_says_what_was_read(tmp_path, text, words):
+    (tmp_path / "mask.csv").write_text(text)
+    assert re.search(words, load_masks(tmp_path / "mask.csv").note)
+
+
+def test_an_arrays_names_and_units_count(tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file["seen"] = MASK.T
+        file["seen"].dims[0].label, file["seen"].dims[1].label = "user", "antenna"
+    np.testing.assert_array_equal(load_masks(path).values, [MASK])
+    np.savez(path := tmp_path / "b.npz", mask_dB=MASK)
+    with pytest.raises(InputError, match="are in dB"):
+        load_masks(path)
 
 
 @given(st.integers(1, 6), st.integers(1, 5), st.sampled_from(",;\t "), st.integers(0, 2**32))
@@ -72,6 +106,21 @@ def test_array_files_hold_draws_and_logicals(tmp_path):
         ("#REF!,0\n1,0\n", "line 1: '#ref!'"),
         ("a,b\n1,\n1,\n", "line 2: a cell is empty"),
         ("a,b\n", "no numbers"),
+        ("1,O,l\n0,1,1\n", "line 1: 'o'"),
+        ("NA,NA\n0,1\n", "line 1: 'na'"),
+        ("u1,u2\n1,x\n0,x\n", "line 2: 'x'"),
+        ("x_m,u1\n0,1\n0.5,1\n", "'x_m' is not labelled as one user"),
+        ("# x,u1,u2\n0,1,0\n0.5,1,1\n", "'x' is not labelled as one user"),
+        ("a,b,Mean\n1,0,0.5\n", "'mean' is not labelled as one user"),
+        (",u1\n0,1\n1,0\nAverage,0.5\n", "'average' is not labelled as one antenna"),
+        ("1,0\n0,1\n1,1\n1,0\n0.75,0.5\n", "last row is the mean"),
+        ("0,1\n0.1,1\n0.2,0\n0.3,1\n", "first column rises evenly"),
+        ("antenna,user,seen\n0,0,1\n0,1,1\n", "antenna '0' comes more than once"),
+        ("antenna,u1\n0,1\n1,1\n3,1\n", "there is none for 2"),
+        ("u1_dB,u2_dB\n0,1\n1,0\n", "are in dB"),
+        ("u1,u2\npower,power\n0.5,1\n", "ratios of power"),
+        ("Power gain\n0.5,1\n", "ratios of power"),
+        ("# 1 = blocked\n1,1\n1,0\n", "mark what is hidden"),
         ("1,-3\n1,1", "-3 for antenna 0 and user 1"),
         (MASK * np.nan, "holds nan"),
         (MASK * 0, "hides every antenna"),

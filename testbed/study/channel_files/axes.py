@@ -1,6 +1,8 @@
 """What each axis of a channel array means."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from math import prod
 from typing import Any
@@ -33,13 +35,47 @@ JOINED = frozenset({PATHS, PARTS, POLAR})
 
 _HOW = (
     "Name every axis in order, as in --axes users,antennas or --axes antennas,subcarrier,users; "
-    f"call an axis of real and imaginary parts '{PARTS}'."
+    f"call an axis of real and imaginary parts '{PARTS}'. To split an axis, give the size of each "
+    "part, the slowest first: --axes users,antennas=32,subcarrier=53."
 )
+_SIZED = re.compile(r"(.*?)\s*[=:]\s*([0-9]{1,9})\s*")
 
 
 def parse_axes(axes: str | Sequence[str]) -> Axes:
-    """The names in ``"users, Antennas"``, in their standard spelling."""
-    return tuple(map(axis_meaning, axes.split(",") if isinstance(axes, str) else map(str, axes)))
+    """The names in ``"users, Antennas=32"``, in their standard spelling."""
+    return tuple(axis_meaning(name) for name, _ in _with_sizes(axes))
+
+
+def split_axes(variable: Variable, axes: str | Sequence[str]) -> Variable:
+    """``variable``, with each axis split into the neighbouring names whose sizes multiply to it."""
+    sizes = [size for _, size in _with_sizes(axes)]
+    if not any(sizes):
+        return variable
+    shape: list[int] = []
+    names: list[str] = []
+    for i, whole in enumerate(variable.shape):
+        parts: list[int] = []
+        left_out = whole == 1 and sizes[:1] != [1]
+        while sizes and not left_out and (not parts or (prod(parts) < whole and sizes[0])):
+            parts.append(sizes.pop(0) or whole)
+        if parts and prod(parts) != whole:
+            break
+        shape += parts or [whole]
+        names += [""] * len(parts) if parts[1:] else variable.dimensions[i : i + 1] or [""]
+    if sizes or prod(shape) != prod(variable.shape):
+        raise InputError(f"the sizes in the axes {axes!r:.200} do not make up {variable}.", _HOW)
+    return replace(
+        variable,
+        shape=tuple(shape),
+        dimensions=tuple(names),
+        read=lambda: variable.read().reshape(shape),
+    )
+
+
+def _with_sizes(axes: str | Sequence[str]) -> list[tuple[str, int]]:
+    """The size is 0 where none is given."""
+    names = axes.split(",") if isinstance(axes, str) else map(str, axes)
+    return [(m[1], int(m[2])) if (m := _SIZED.fullmatch(name)) else (name, 0) for name in names]
 
 
 def settle_axes(variable: Variable, given: Axes | None) -> Axes:
@@ -51,6 +87,8 @@ def settle_axes(variable: Variable, given: Axes | None) -> Axes:
     typed = f"the axes {','.join(given or own)!r:.200}"
     if len(axes) != len(variable.shape):
         raise InputError(f"{variable} has {len(variable.shape)} axes, unlike {typed}.", _HOW)
+    if any(re.search(r"[*×=]", axis) for axis in given or ()):
+        raise InputError(f"{typed} cannot be read.", _HOW)
     if not {USERS, ANTENNAS} <= set(axes):
         raise InputError(f"{typed} must name '{USERS}' and '{ANTENNAS}'.", _HOW)
     if given is None and axes.count(ANTENNAS) > 1:

@@ -26,7 +26,7 @@ class ChannelSet:
     gain_db: float
     """The same mean, after scaling."""
     sha256: str
-    """Of the rows kept, before scaling: the same channels hash alike in every format."""
+    """Of the rows with no NaN, before scaling: the same channels hash alike in every format."""
     rows: Complex = field(repr=False, compare=False)
     """``[rows, M]``, scaled, slice after slice."""
     slice_rows: Index = field(repr=False, compare=False)
@@ -34,6 +34,10 @@ class ChannelSet:
     row_at: Index = field(default_factory=lambda: np.empty(0, int), repr=False, compare=False)
     """``[draws, times, subcarriers, users]``: each one's place in `rows`, or −1 if dropped.
     Without it, each slice is a draw."""
+    notes: tuple[str, ...] = ()
+    """What was left out as no channel, and what is doubtful."""
+    own_users: bool = False
+    """Whether its users are a survey's few, which keep their order, rather than a pool."""
 
     def __post_init__(self) -> None:
         if not self.row_at.size:
@@ -87,9 +91,11 @@ class ChannelSet:
         facts = self.describe()
         axes = " × ".join(f"{n} {axis}" for n, axis in zip(self.shape, self.axes, strict=True))
         note = (
-            f"Channels from {self.variable} ({axes}) in {self.file}: {facts['normalization']}; the "
-            f"file's mean gain is {self.file_gain_db:.1f} dB. Rows dropped for NaN: {self.dropped}."
+            f"Channels from {self.variable} ({axes}) in {self.file} (SHA-256 {self.sha256[:8]}): "
+            f"{facts['normalization']}; the file's mean gain is {self.file_gain_db:.1f} dB."
         )
+        if self.dropped:
+            note += f" Rows dropped for NaN: {self.dropped}."
         for n, axis in zip(self.shape, self.axes, strict=True):
             if n > 1 and axis == PATHS:
                 note += f" The {n} paths are summed, which gives the channel at the carrier."
@@ -100,7 +106,7 @@ class ChannelSet:
                 f" Rows that are all zero: {facts['all_zero']}. They are drawn, as users with no "
                 "signal; set them to NaN to leave them out."
             )
-        return note
+        return " ".join((note, *self.notes))
 
     def draw(self, trials: int, users: int, rng: np.random.Generator) -> Channel:
         """``[trials, M, K]``. Each trial takes one slice at random, and distinct users in it."""
@@ -108,7 +114,7 @@ class ChannelSet:
         first_row = np.cumsum(self.slice_rows) - self.slice_rows
         picks = np.empty((trials, users), int)
         for trial, part in enumerate(rng.choice(np.flatnonzero(self.slice_rows >= users), trials)):
-            picks[trial] = first_row[part] + rng.choice(self.slice_rows[part], users, replace=False)
+            picks[trial] = first_row[part] + self._pick(self.slice_rows[part], users, rng)
         return np.ascontiguousarray(self.rows[picks].mT)
 
     def draw_band(
@@ -122,7 +128,7 @@ class ChannelSet:
         self._check_users(users, int(counts.max()), " on every subcarrier")
         picks = np.empty((trials, subbands, users), int)
         for trial, part in enumerate(rng.choice(np.flatnonzero(counts >= users), trials)):
-            chosen = rng.choice(np.flatnonzero(whole[part]), users, replace=False)
+            chosen = self._pick(np.flatnonzero(whole[part]), users, rng)
             picks[trial] = row_at[part][np.ix_(subcarriers, chosen)]
         return np.ascontiguousarray(self.rows[picks].mT)
 
@@ -143,6 +149,10 @@ class ChannelSet:
             )
         picks = row_at[np.ix_(times[np.array(steps) % len(times)], subcarriers, chosen)]
         return np.ascontiguousarray(self.rows[picks].mT)
+
+    def _pick(self, among: Index, users: int, rng: np.random.Generator) -> Index:
+        chosen = rng.choice(among, users, replace=False)
+        return np.sort(chosen) if self.own_users else chosen
 
     def _spread(self, subbands: int) -> Index:
         """The subcarrier in the middle of each of F equal parts of the band."""

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from testbed.errors import InputError
 from testbed.names import printable
+from testbed.npzfile import npy_array, npy_header, npz_members
 from testbed.study.channel_files import matlab4, matlab5
 from testbed.study.channel_files.packing import PACKING_KEYS, unpack
 from testbed.study.channel_files.variables import Variable, kind_of, within_limit
@@ -72,10 +73,11 @@ def _list(path: Path, file: IO[bytes], head: bytes, stack: ExitStack) -> Iterabl
         return [_npy(path.stem, lambda: path.open("rb"))]
     if head.startswith(b"PK"):
         archive = stack.enter_context(zipfile.ZipFile(file))
-        members = [name for name in archive.namelist() if name.endswith(".npy")]
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             raise InputError("it is a workbook.", "Save a mask as CSV, and channels as an array.")
-        return [_npy(name.removesuffix(".npy"), partial(archive.open, name)) for name in members]
+        return [
+            _npy(key, partial(archive.open, name)) for key, name in npz_members(archive).items()
+        ]
     if head.startswith((b"CDF\x01", b"CDF\x02")):
         return _netcdf_classic(path, stack)
     if matlab5.recognizes(head):
@@ -134,13 +136,10 @@ def _unknown(head: bytes) -> tuple[str, str]:
 def _npy(name: str, open_stream: Callable[[], IO[bytes]]) -> Variable:
     def read() -> NDArray[Any]:
         with open_stream() as stream:
-            return unpack(np.lib.format.read_array(stream, allow_pickle=False), {})
+            return unpack(npy_array(stream), {})
 
     with open_stream() as stream:
-        if np.lib.format.read_magic(stream) == (1, 0):
-            shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
-        else:
-            shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
+        shape, dtype = npy_header(stream)
     return Variable(name, shape, kind_of(dtype), read)
 
 

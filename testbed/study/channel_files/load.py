@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from math import prod
 from os import PathLike
 from pathlib import Path
@@ -13,10 +14,19 @@ from testbed import units
 from testbed.arrays import Complex, Index, Mask
 from testbed.errors import InputError
 from testbed.limits import MAX_CHANNEL_FILE_BYTES
-from testbed.study.channel_files.axes import Axes, arrange, length, parse_axes, settle_axes
+from testbed.study.channel_files import survey_folder
+from testbed.study.channel_files.axes import (
+    Axes,
+    arrange,
+    length,
+    parse_axes,
+    settle_axes,
+    split_axes,
+)
 from testbed.study.channel_files.channel_set import ChannelSet
 from testbed.study.channel_files.choice import choose
 from testbed.study.channel_files.formats import damage_reported, named_in_errors, open_variables
+from testbed.study.channel_files.levels import antenna_notes, screen
 from testbed.study.channel_files.variables import Variable, in_memory
 from testbed.study.channel_files.words import ANTENNAS, BAND, PARTS, POLAR, TIME, USERS
 
@@ -42,8 +52,9 @@ def load_channels(
 
     ``variable`` is a name, or ``"REAL,IMAG"``; it may be left out if only one can be meant.
     ``axes`` names each axis, as in ``"users,subcarrier,antennas"``; it may be left out if the
-    file names them. One factor scales all channels to a mean ``|h|²`` of ``gain_db``, by default
-    −68 dB; ``"file"`` keeps the file's own scale.
+    file names them. Sizes split an axis, as in ``"users,antennas=32,subcarrier=53"``. A survey's
+    folder needs neither. One factor scales all channels to a mean ``|h|²`` of ``gain_db``, by
+    default −68 dB; ``"file"`` keeps the file's own scale.
 
     ``path`` may be an array, which is ``[M, K]``, ``[draws, M, K]`` or ``[draws, F, M, K]`` unless
     ``axes`` says otherwise.
@@ -51,15 +62,18 @@ def load_channels(
     >>> load_channels(np.ones((200, 32), complex), axes="users,antennas").antennas
     32
     """
-    target_db, given = _target_db(gain_db), None if axes is None else parse_axes(axes)
-    parts_axis = bool({PARTS, POLAR} & set(given or ()))
+    target_db, parts_axis = _target_db(gain_db), bool({PARTS, POLAR} & set(parse_axes(axes or ())))
+    if isinstance(path, str | PathLike) and survey_folder.is_survey(path):
+        file, variable = survey_folder.surveyed_file(path), variable or survey_folder.VARIABLE
+        read = load_channels(file, variable, axes or survey_folder.AXES, gain_db)
+        return replace(read, file=str(path), notes=(), own_users=True)
     if isinstance(path, str | PathLike):
         with named_in_errors(str(path)), open_variables(Path(path).expanduser()) as variables:
-            return _load(str(path), choose(variables, variable, parts_axis), given, target_db)
+            return _load(str(path), choose(variables, variable, parts_axis), axes, target_db)
     with named_in_errors("channels"):
         array = choose([in_memory(path)], variable, parts_axis)
         usual = None if array.dimensions else _ARRAY_AXES.get(len(array.shape))
-        return _load("memory", array, given or usual, target_db)
+        return _load("memory", array, axes or usual, target_db)
 
 
 def _target_db(gain_db: float | str | None) -> float | None:
@@ -77,15 +91,20 @@ def _target_db(gain_db: float | str | None) -> float | None:
     return level_db
 
 
-def _load(file: str, variable: Variable, given: Axes | None, target_db: float | None) -> ChannelSet:
+def _load(
+    file: str, variable: Variable, given: str | Sequence[str] | None, target_db: float | None
+) -> ChannelSet:
     _check_size(variable)
-    axes = settle_axes(variable, given)
+    variable = split_axes(variable, given or ())
+    axes = settle_axes(variable, None if given is None else parse_axes(given))
     with damage_reported():
         values, leading = arrange(variable.read(), axes)
     usable = _usable_rows(values)
-    rows, slice_rows = values[usable], usable.sum(axis=-1).ravel()
-    digest = hashlib.sha256(slice_rows.astype("<i8").tobytes())
-    digest.update(rows.data)
+    digest = hashlib.sha256(usable.sum(axis=-1).astype("<i8").tobytes())
+    digest.update(values[usable].data)
+    with np.errstate(over="ignore"):
+        kept, notes = screen(values, usable, leading)
+    rows = values[kept]
     file_gain_db = _mean_gain_db(rows)
     gain_db = file_gain_db if target_db is None else target_db
     rows *= 10 ** ((gain_db - file_gain_db) / 20)
@@ -95,13 +114,14 @@ def _load(file: str, variable: Variable, given: Axes | None, target_db: float | 
         variable=variable.name,
         axes=axes,
         shape=variable.shape,
-        dropped=usable.size - len(rows),
+        dropped=int((~usable).sum()),
         file_gain_db=file_gain_db,
         gain_db=gain_db,
         sha256=digest.hexdigest(),
         rows=rows,
-        slice_rows=slice_rows,
-        row_at=_row_numbers(usable, leading),
+        slice_rows=kept.sum(axis=-1).ravel(),
+        row_at=_row_numbers(kept, leading),
+        notes=notes + antenna_notes(rows),
     )
 
 
@@ -142,7 +162,7 @@ def _usable_rows(values: Complex) -> Mask:
 
 def _mean_gain_db(rows: Complex) -> float:
     parts = rows.view(float).ravel()
-    mean = float(np.einsum("i,i", parts, parts)) / rows.size
+    mean = float(np.einsum("i,i", parts, parts)) / max(rows.size, 1)
     if mean == 0:
         raise InputError("every channel is zero.", "Check that this is the variable you meant.")
     gain_db = 10 * float(np.log10(mean))

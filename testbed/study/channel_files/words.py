@@ -1,7 +1,9 @@
 """What the name of an axis or a variable says about it."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import groupby
+from typing import SupportsInt
 
 USERS, ANTENNAS, BAND, TIME, PATHS = "users", "antennas", "subcarrier", "time", "path"
 PARTS, POLAR = "complex", "polar"
@@ -50,3 +52,15 @@ def axis_meaning(name: str) -> str:
     bare = re.sub("^(num|n)", "", word)
     spellings = (word, word.removesuffix("s"), bare, bare.removesuffix("s"))
     return next((AXIS_WORDS[s] for s in spellings if s in AXIS_WORDS), name.strip().lower())
+
+
+def runs(indices: Iterable[SupportsInt], most: int = 8) -> str:
+    """Ascending indices, for a reader.
+
+    >>> runs([0, 27, 28, 29])
+    '0, 27–29'
+    """
+    grouped = groupby(enumerate(map(int, indices)), lambda pair: pair[1] - pair[0])
+    spans = [[index for _, index in pairs] for _, pairs in grouped]
+    shown = [f"{span[0]}–{span[-1]}" if span[1:] else str(span[0]) for span in spans[:most]]
+    return ", ".join(shown) + (f" and {sum(map(len, spans[most:])):,} more" if spans[most:] else "")

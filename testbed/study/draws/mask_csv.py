@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.arrays import Real
 from testbed.errors import InputError
 from testbed.limits import MAX_MASK_CSV_BYTES
 from testbed.study.draws import mask_labels
@@ -55,13 +54,17 @@ def read_mask_csv(text: str) -> Labelled:
     columns = [list(column) for column in zip(*(line.cells for line in body), strict=True)]
     header = _header(headings, [c for c in comments if c.number < body[0].number], columns)
     labels, used = _sort_columns(header.cells, columns)
+    if not used:
+        raise InputError("no column holds a user's numbers.", _REMEDY)
     values = np.array([[_value(number, cells[i]) for i in used] for number, cells in body])
     for line in (*headings, *comments):
         mask_labels.check_remark(" ".join(filter(None, line.cells)), values)
     for line in (header, *(line for line in headings if line.number > header.number > 0)):
         for k, i in enumerate(used):
             mask_labels.check_title(line.cells[i], values[:, k])
-    corner, *rows = [header.cells[labels], *columns[labels]] if labels >= 0 else [""] * (len(body) + 1)
+    corner, *rows = (
+        [header.cells[labels], *columns[labels]] if labels >= 0 else [""] * (len(body) + 1)
+    )
     values, reading = mask_labels.in_order(values, corner, rows, [header.cells[i] for i in used])
     where = f"Its values are on lines {body[0].number} to {body[-1].number}."
     if not header.number and [body[0].cells[i] for i in used] == ["0", "1"]:
@@ -177,7 +180,9 @@ def _sort_columns(titles: list[str], columns: list[list[str]]) -> tuple[int, lis
 
 def _is_a_user_without_numbers(title: str, cells: list[str]) -> bool:
     ticks = all(map(_is_like_a_value, filter(None, cells)))
-    return mask_labels.names_a_user(title) or (ticks and (not title or user_number(title) is not None))
+    return mask_labels.names_a_user(title) or (
+        ticks and (not title or user_number(title) is not None)
+    )
 
 
 def _are_row_numbers(cells: Sequence[str]) -> bool:

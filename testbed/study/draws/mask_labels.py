@@ -17,11 +17,14 @@ _COLUMN = re.compile(r"(?:var|v|x|col|column|spalte|mask)?[ _]?([0-9]{1,9})(?:\.
 """The titles that pandas, MATLAB, R, Julia and Excel make up."""
 _ANTENNA = re.compile(rf"(?<![a-z])(?:antenn[ae]|ant|element){_NUMBERED}")
 _LAST_NUMBER = re.compile(r"([^0-9]*)([0-9]{1,9})(?:\.0+)?")
-_SUMMARIES = set("total totals sum summe mean avg average mittelwert median min max std".split())
-_SUMMARIES |= {"count", "all", "any"}
-_PLACES = set("x y z pos position distance dist offset coordinate weight draw trial".split())
+_SUMMARIES = {"total", "totals", "sum", "summe", "count", "all", "any", "min", "max", "std"}
+_SUMMARIES |= {"mean", "avg", "average", "mittelwert", "median"}
+_PLACES = {"x", "y", "z", "pos", "position", "distance", "dist", "offset", "coordinate"}
+_PLACES |= {"weight", "draw", "trial"}
 _LOSSES = {"blocked", "hidden", "invisible", "loss", "attenuation"}
-_ONE_IS_HIDDEN = re.compile(r"\b1 *(=|:|is|means|for|if) *(blocked|hidden)|^(is_?)?(blocked|hidden)$")
+_ONE_IS_HIDDEN = re.compile(
+    r"\b1 *(=|:|is|means|for|if) *(blocked|hidden)|^(is_?)?(blocked|hidden)$"
+)
 _SETTING = re.compile(r"amplitude|threshold|(?<![a-z])[0-9]+ ?(dbm?|m?w)(?![a-z])|[:=] *-?[0-9]")
 """As in ``0.5 is 6 dB down`` or ``power: 20``. Such a remark does not give the values' unit."""
 _MOST_SHOWN = 8
@@ -34,9 +37,7 @@ class Labelled(NamedTuple):
     """Sentences that say what was made of the labels."""
 
 
-def in_order(
-    values: Real, corner: str, rows: Sequence[str], columns: Sequence[str]
-) -> Labelled:
+def in_order(values: Real, corner: str, rows: Sequence[str], columns: Sequence[str]) -> Labelled:
     """A table's values as ``[M, K]``. Labels are in lower case, and empty where there are none."""
     reading = []
     if _has_a_row_for_each_user(corner, rows, columns):
@@ -46,6 +47,8 @@ def in_order(
     _check_all_alike("user", columns, [*map(user_number, columns)], _SUMMARIES | _PLACES)
     if not any(rows):
         _check_last_is_no_mean(values)
+    if not any(map(names_a_user, columns)):
+        _check_first_is_no_position(values)
     antennas, users = _antenna_order(rows), _user_order(columns)
     if any(rows):
         sort = ", sorted by number" * (antennas != sorted(antennas))
@@ -142,6 +145,16 @@ def _check_last_is_no_mean(values: Real) -> None:
         raise InputError(
             "its last row is the mean of the others.",
             "Remove it. If it is an antenna, number the rows in a first column.",
+        )
+
+
+def _check_first_is_no_position(values: Real) -> None:
+    first, rest = values[:, 0], values[:, 1:]
+    stands_out = len(first) > 3 and rest.size and not (rest % 1).any() and first[0] < first[-1] < 1
+    if stands_out and np.allclose(np.diff(first), first[1] - first[0], rtol=0.02):
+        raise InputError(
+            "its first column rises evenly, as the antennas' positions would.",
+            "Remove it. If it is a user, add a header: user0,user1 and so on.",
         )
 
 

@@ -14,13 +14,13 @@ from testbed.arrays import Real
 from testbed.errors import InputError
 from testbed.limits import MAX_MASK_CSV_BYTES, MAX_MASK_VALUES
 from testbed.study.channel_files.axes import parse_axes
-from testbed.study.channel_files.survey_folder import is_survey, surveyed_file
 from testbed.study.channel_files.formats import (
     damage_reported,
     is_array_file,
     named_in_errors,
     open_variables,
 )
+from testbed.study.channel_files.survey_folder import is_survey, surveyed_file
 from testbed.study.channel_files.variables import Variable, in_memory, listing
 from testbed.study.channel_files.words import ANTENNAS, USERS, words_in
 from testbed.study.draws.mask_csv import read_mask_csv
@@ -66,7 +66,7 @@ class Masks:
             swapped = (users, antennas) == (self.antennas, self.users)
             raise InputError(
                 f"The mask in {self.file} has {self.antennas} antennas and {self.users} users, "
-                f"but the scenario has {antennas} and {users}.",
+                f"but the scenario has {antennas} and {users}. {self.reading}".rstrip(),
                 f"Transpose it: a mask has {_LAYOUT}."
                 if swapped
                 else f"Make them agree. A mask is [M, K] or [draws, M, K]: it has {_LAYOUT}.",
@@ -151,7 +151,9 @@ def _checked(file: str, variable: Variable, reading: str = "") -> Masks:
             f"Give at least one, and at most the limit of {MAX_MASK_VALUES:,}.",
         )
     with damage_reported():
-        values = np.array(_by_axis_names(variable), float, order="C", ndmin=3) + 0.0  # −0 becomes 0.
+        values = (
+            np.array(_by_axis_names(variable), float, order="C", ndmin=3) + 0.0
+        )  # −0 becomes 0.
     if (wrong := ~((values >= 0) & (values <= 1))).any():
         draw, antenna, user = np.unravel_index(wrong.argmax(), values.shape)
         raise InputError(
@@ -169,5 +171,7 @@ def _checked(file: str, variable: Variable, reading: str = "") -> Masks:
 def _by_axis_names(variable: Variable) -> NDArray[Any]:
     """With the antennas and the users last, if the file says which axes they are."""
     axes, values = parse_axes(variable.dimensions), variable.read()
-    named = {axes.index(name): place for name, place in ((ANTENNAS, -2), (USERS, -1)) if name in axes}
+    named = {
+        axes.index(name): place for name, place in ((ANTENNAS, -2), (USERS, -1)) if name in axes
+    }
     return np.moveaxis(values, list(named), list(named.values()))
