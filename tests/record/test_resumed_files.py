@@ -10,15 +10,19 @@ from testbed.trial.overlay import Overlays
 from tests.benches import small_bench
 
 
-def test_part_of_a_block_is_cut_off_and_a_dataset_with_no_whole_block_is_removed(copy):
-    ends = {path: path.stat().st_size for path in copy.glob("*.sigmf-data")}
-    for path in ends:
+def test_part_of_a_block_is_cut_off_before_the_next_is_written(copy, keeper):
+    """The end of a run would cut it off too, but a run that is killed has no end."""
+    datasets, left = list(copy.glob("*.sigmf-data")), []
+    for path in datasets:
         with path.open("ab") as file:
             file.write(b"left" * 2**18)
     (stray := copy / "00-array0-ch0-cf32.sigmf-data").write_bytes(b"left")
-    summary = testbed.run(small_bench(), blocks=1, n="3,5", out=copy, resume=True)
+    keeper.block = lambda _: left.extend(b"leftleft" in path.read_bytes() for path in datasets)
+    summary = testbed.run(
+        small_bench(), blocks=1, n="3,5", out=copy, resume=True, observers=[keeper]
+    )
+    assert left == [False] * 4
     assert not stray.exists()
-    assert not any(b"leftleft" in path.read_bytes() for path in ends)
     assert testbed.replay(copy) == summary
 
 

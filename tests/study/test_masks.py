@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import testbed
+from testbed.bench.method import Overlay
 from testbed.errors import InputError
 from testbed.scenario import Scenario
 from testbed.study.draws import ChannelSource, Draws
@@ -133,6 +134,10 @@ def test_what_is_no_mask_is_refused(tmp_path, mask, message):
     (path := tmp_path / "mask.csv").write_text(str(mask))
     with pytest.raises(InputError, match=message):
         load_masks(path if isinstance(mask, str) else mask)
+
+
+def test_a_benchs_mask_is_switched_by_yes_and_no():
+    assert [Overlay.parse({"mask": word}).mask for word in ("yes", "No")] == [True, False]
 
 
 def test_a_mask_of_another_size_is_refused():
