@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from math import sqrt
+from math import hypot, sqrt
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -89,6 +89,20 @@ class Moments:
     def _half_width(self, scatter: float) -> float:
         variance = max(scatter, 0.0) / (self.count - 1)
         return _student_t(self.count - 1) * sqrt(variance / self.count)
+
+
+def share_ci95(by_scatter: float | None, chances: float) -> float | None:
+    """Half the width of the interval of a share that may be rare, such as outage.
+
+    Student's interval, ``by_scatter``, shrinks to nothing when few events were seen. The largest
+    share that would go unseen in so many independent ``chances``, one time in 20, is therefore
+    added in quadrature. It fades as events accumulate. Where none are expected, a symmetric
+    interval has to err on the wide side.
+
+    >>> round(share_ci95(0.0, chances=48), 3)
+    0.061
+    """
+    return None if by_scatter is None else hypot(by_scatter, 1 - 0.05 ** (1 / chances))
 
 
 def paired_ratio_ci95(ours: Real, theirs: Real) -> Real:

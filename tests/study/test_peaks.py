@@ -10,6 +10,7 @@ from testbed.scenario import Scenario
 from testbed.study.draws import Draws
 from testbed.study.output.peaks import SINR_DB
 from testbed.study.output.tables import print_sweep
+from testbed.study.scheduling.totals import BATCHED, BATCHES, Totals
 from testbed.study.statistics import paired_ratio_ci95
 
 HRNP = {"scheme": "zf", "selector": "hrnp"}
@@ -71,3 +72,14 @@ def test_outage_and_the_distribution_count_the_users_sinrs():
     assert result.rows[0].outage_ci95 == pytest.approx(1.97 * stats.sem(m.outage), rel=0.3)
     expected = [np.mean(worse < 10 ** (edge_db / 10)) for edge_db in SINR_DB]
     assert result.peaks[0].sinr_cdf == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("share", [0.002, 0.017, 0.1, 0.4])
+@pytest.mark.parametrize(("trials", "most"), [(12, 1), (4000, 0.975)])
+def test_the_outage_interval_covers_a_rare_share(share, trials, most):
+    """Each of 2,000 rows is a sweep of its own, with four users."""
+    sums = np.zeros((2000, len(BATCHED), BATCHES))
+    sums[:, 3] = counts = np.bincount(np.arange(trials) % BATCHES, minlength=BATCHES)
+    sums[:, 2] = np.random.default_rng(0).binomial(4 * counts, share, (2000, BATCHES)) / 4
+    rows = Totals(batches=sums).outages(users=4)
+    assert 0.93 < np.mean([abs(r["outage"] - share) <= r["outage_ci95"] for r in rows]) <= most

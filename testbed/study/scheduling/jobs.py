@@ -84,7 +84,8 @@ class Job:
 
     def rows(self, seen: Totals, varied: Iterable[str] = ()) -> list[Row]:
         """The rows for what the chunks added up to."""
-        scenario, outages = self.draws.scenario, seen.outages()
+        scenario = self.draws.scenario
+        outages = seen.outages(scenario.users)
         return [
             summarize(scenario, processing, seen.moments[i], varied, **outages[i])
             for i, processing in enumerate(self.processings)

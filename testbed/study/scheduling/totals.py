@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from testbed.arrays import Index, Real
 from testbed.mimo.metrics import Metrics
-from testbed.study.statistics import Moments, paired_ratio_ci95
+from testbed.study.statistics import Moments, paired_ratio_ci95, share_ci95
 
 QUANTITIES = ("se", "se_ul", "se_dl", "se_weakest", "n", "n_active", "gflops", "power_w")
 BATCHED, BATCHES = ("se", "power_w", "outage", "trials"), 32
@@ -78,7 +78,7 @@ class Totals:
         """Half the width of the interval of each row's SE per watt, less the other row's."""
         return paired_ratio_ci95(self.batches[rows, :2], self.batches[other, :2])
 
-    def outages(self) -> list[dict[str, float]]:
+    def outages(self, users: int) -> list[dict[str, Any]]:
         """Each row's ``outage`` and ``outage_ci95``, if two trials or more were counted."""
         sums = self.batches[:, 2:]
         if (trials := sums[0, 1].sum()) < 2:
@@ -86,7 +86,10 @@ class Totals:
         never = np.array([np.zeros(BATCHES), sums[0, 1]])
         shares, margins = sums[:, 0].sum(axis=-1) / trials, paired_ratio_ci95(sums, never)
         pairs = zip(shares.tolist(), margins.tolist(), strict=True)
-        return [{"outage": share, "outage_ci95": margin} for share, margin in pairs]
+        return [
+            {"outage": share, "outage_ci95": share_ci95(margin, trials * users)}
+            for share, margin in pairs
+        ]
 
 
 def _histograms(sinr: Real) -> Index:
