@@ -64,7 +64,7 @@ def inner(function: Any = None, /, **options: Any) -> Any:
     """For what only compiled code calls. It is kept with its caller, and compiles sooner."""
     if function is None:
         return partial(inner, **options)
-    return cast(Any, register_jitable)(**options)(function)
+    return cast(Any, register_jitable)(**{"inline": "never"} | options)(function)
 
 
 class _DiskCache(FunctionCache):  # type: ignore[misc]
