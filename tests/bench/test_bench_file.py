@@ -1,6 +1,7 @@
 import codecs
 import re
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -184,3 +185,13 @@ def test_marked_or_utf8_text_comes_back_whole(tmp_path_factory, text, encoding):
     path = tmp_path_factory.getbasetemp() / "text"
     path.write_bytes(f"a = {text}\r\n".encode(encoding))
     assert read_text(path) == f"a = {text}\n"
+
+
+def test_the_manual_shows_the_true_defaults(load):
+    page = (Path(__file__).parents[2] / "docs/bench.md").read_text()
+    radios, *tables = re.findall(r"^```toml\n(.*?)^```", page, flags=re.M | re.S)
+    shown = load(radios + "".join(tables))
+    plain = load(radios + '[waveform]\nkind = "ofdm"\n[scenario]\nsubbands = 1\npilot_length = 4')
+    assert shown.motion == plain.motion
+    but_motion = {"calibration": {"motion"}}
+    assert shown.model_dump(exclude=but_motion) == plain.model_dump(exclude=but_motion)
