@@ -14,6 +14,7 @@ from testbed.radio.backends import REAL_BACKENDS, backend_of, open_radios
 from testbed.radio.meters import Meter, open_meter
 from testbed.radio.protocol import Backend, Radio
 from testbed.trial.faults import REMEDIES
+from testbed.trial.input_files import files_note
 from testbed.trial.loop import run_blocks
 from testbed.trial.observer import Observer
 from testbed.trial.overlay import Overlays
@@ -62,7 +63,7 @@ def run_trial(
     for warning in passband_warnings(bench):
         _log.warning("warning: %s", printable(warning))
     rows = overlays.reference(bench.variants(), seed)
-    note = overlays.note
+    note = files_note(overlays, backend)
     if earlier:
         earlier.require_same_draws(rows, note)
     tally, started, last_fault, any_kept = None, [], None, False
