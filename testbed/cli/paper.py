@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.common import JsonOption, SeedOption, console, print_json
-from testbed.cli.sweep import SchedulerOption, WorkersOption, trials_bar
+from testbed.cli.common import JsonOption, SeedOption, console, print_json, resumable_bar
+from testbed.cli.sweep import SchedulerOption, WorkersOption
 
 
 def command(
@@ -24,7 +24,7 @@ def command(
     from testbed.study.paper.reproduce import reproduce
     from testbed.study.paper.tables import print_paper
 
-    with trials_bar(out) as progress:
+    with resumable_bar("Trials", "sweep", recorded=out is not None) as progress:
         paper = reproduce(
             trials=trials,
             seed=seed,
