@@ -143,9 +143,8 @@ class Chip:
         tx, gain = self.tx, self.tx_gains()
         cycle = self._cycle and self._cycle.under(self._shaping())
         tones = tuple(sent for tone in self.tones for sent in tone.with_iq_swapped(tx.iq_swapped))
-        if tx.chains.offset.any():
-            leak_dbc = datasheet.carrier_leak_dbc(tx.lo_hz, np.array(tx.gain_db))
-            tones = (*tones, Tone(0.0, tx.chains.offset * 10 ** (leak_dbc / 20)))
+        if tx.chains.offset.any() and not cycle:  # A buffer has the leak in its spectrum.
+            tones = (*tones, Tone(0.0, self._leak()))
         noise_per_hz = datasheet.tx_noise_per_hz(tx.lo_hz) * self._impairments.transmit_noise
         if not gain.any() or not (tones or cycle or noise_per_hz):
             return None
@@ -189,7 +188,12 @@ class Chip:
         tx, image = self.tx, tuple(self.tx.chains.image.tolist())
         compression = datasheet.compression(tx.lo_hz) * self._impairments.compression
         noise = datasheet.modulation_noise(tx.lo_hz) * self._impairments.transmit_noise
-        return Shaping(tx.iq_swapped, image, noise, self._filters(tx), tx.running_hz, compression)
+        filters, leak = self._filters(tx), tuple(self._leak().tolist())
+        return Shaping(tx.iq_swapped, image, noise, filters, tx.running_hz, compression, leak)
+
+    def _leak(self) -> Gains:
+        leak_dbc = datasheet.carrier_leak_dbc(self.tx.lo_hz, np.array(self.tx.gain_db))
+        return np.asarray(self.tx.chains.offset * 10 ** (leak_dbc / 20))
 
     def _mixer(self, direction: Direction, gain: Gains, isolation_db: float) -> Mixer:
         coupling = np.eye(self.channels) + direction.chains.coupling * 10 ** (-isolation_db / 20)

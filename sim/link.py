@@ -7,16 +7,18 @@ and its signal is weighted sample by sample, so motion has no steps.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import ceil, isqrt
 
 import numpy as np
 from scipy import fft
 from scipy.special import jv
 
-from sim import kernels, oversampling
+from sim import kernels
+from sim.arrivals import Arrival, Reading, Source
 from sim.filters import Filters, on_grid
 from sim.impairments import Reference
-from sim.kernels import STRIDE, TAPS, Floats
+from sim.kernels import STRIDE, Floats, phasors
 from sim.propagation import Propagation
 from sim.streams import Gains, Reals, Samples
 from sim.waveform import Cycle, Tone
@@ -61,13 +63,11 @@ class Mixer:
 
     def ramp(self, offset_hz: float) -> Samples:
         """A tone that far from the carrier, over the samples of one stride."""
-        turns = offset_hz / self.true_rate_hz * np.arange(STRIDE)
-        return np.asarray(np.exp(2j * np.pi * turns), np.complex64)
+        return phasors(offset_hz / self.true_rate_hz * np.arange(STRIDE))
 
     def cables(self, first_hz: float, step_hz: float, count: int) -> Samples:
         """The turn that each cable's delay gives, ``[ports, evenly spaced frequencies]``."""
-        each = np.eye(len(self.cable_delays_s), dtype=complex)
-        return _transform(each, self.cable_delays_s, first_hz, step_hz, count)
+        return _turns(tuple(self.cable_delays_s), first_hz, step_hz, count)
 
 
 class Link:
@@ -88,25 +88,33 @@ class Link:
         sent_mw = (np.abs(self._tx.gain) ** 2).sum(axis=1)
         return np.asarray(np.abs(self._rx.gain.T) ** 2 @ between_ports @ sent_mw)
 
-    def add_cycle(self, out: Samples, cycle: Cycle, start_s: float, jitter_rad: Floats) -> None:
-        """Add a repeating buffer. What lies outside the receiver's band is cut off."""
+    def arrivals(
+        self, out: Samples, cycle: Cycle, start_s: float, jitter_rad: Floats
+    ) -> Iterator[Arrival]:
+        """What a repeating buffer adds to each row. It is cut off outside the receiver's band."""
         tx, rx = self._tx, self._rx
         edges_hz = np.array([-0.5, 0.5]) * rx.rate_hz - self._offset_hz
         bins = cycle.bins(*edges_hz / tx.rate_hz)
         if not bins:
             return
-        width = fft.next_fast_len(2 * max(-bins[0], bins[-1] + 1, TAPS), real=True)
-        cycles_per_s = tx.true_rate_hz / cycle.length
-        position = (self._times[0] - start_s - tx.delay_s) * cycles_per_s % 1 * 2 * width
-        step = cycles_per_s / rx.true_rate_hz * 2 * width
-        carrier, ramp = self._carrier(self._offset_hz), self._rx.ramp(self._offset_hz)
-        taps = kernels.interpolator()
-        for term, signal in enumerate(self._arriving(cycle, bins, width)):
-            table = np.empty((2 * width + TAPS, 4), np.float32)
-            kernels.interleave(table.view(np.complex64), signal)
+        bin_hz = tx.true_rate_hz / cycle.length
+        first_turn = (self._times[0] - start_s - tx.delay_s) * bin_hz % 1
+        reading = Reading(bins, first_turn, bin_hz / rx.true_rate_hz, out.shape[1])
+        hop = max(1, int(self._knot_spacing_hz() / bin_hz))
+        responses = self._responses(bins[0] * bin_hz, hop * bin_hz, (len(bins) - 1) // hop + 2)
+        carrier, ramp = self._carrier(self._offset_hz), rx.ramp(self._offset_hz)
+        for term, response in enumerate(responses):
             weights = np.cos(term * self._angles).astype(np.float32)
-            kernels.add_cycle(out, table, taps, position, step, weights, carrier, ramp, jitter_rad)
-            del table  # The next term's FFT works in the same memory.
+            turning = (weights[:-1] * carrier, np.diff(weights) * carrier, ramp, jitter_rad)
+            # On a faint term, the jitter of the board's other chip serves as well as this one's.
+            size = np.linalg.norm(self._series[term]) * tx.jitter_rad
+            faint = size <= _SERIES_ERROR * np.linalg.norm(self._series[0])
+            kind = (term, self._offset_hz, None if faint else tx.ports.start)
+            for channel, row in enumerate(out):
+                sources = [
+                    Source(*p, hop) for p in zip(cycle.spectrum, response[channel], strict=True)
+                ]
+                yield Arrival(reading, sources, *turning, row, (*kind, rx.ports.start + channel))
 
     def add_tone(self, out: Samples, tone: Tone, least_amplitude: float) -> None:
         tx = self._tx
@@ -115,23 +123,11 @@ class Link:
         if abs(heard_hz) > self._rx.rate_hz / 2:
             return
         sent = tone.amplitude * tx.filters.response(np.array([tone.frequency_hz]), tx.rate_hz)
-        series = np.array([gains[..., 0] @ sent for gains in self._responses(sent_hz, 0.0, 1)])
+        series = self._responses(sent_hz, 0.0, 1)[..., 0] @ sent
         if np.abs(series).max() > least_amplitude:
             levels = np.polynomial.chebyshev.chebval(np.cos(self._angles[:-1]), series)
             mix = (levels * self._carrier(heard_hz)).T.astype(np.complex64, order="C")
             kernels.add_tone(out, mix, self._rx.ramp(heard_hz))
-
-    def _arriving(self, cycle: Cycle, bins: range, width: int) -> Iterator[Samples]:
-        """For each term, one period of those bins as they arrive: ``[even and odd, rx, width]``."""
-        bin_hz = self._tx.true_rate_hz / cycle.length
-        hop = max(1, int(self._knot_spacing_hz() / bin_hz))
-        knots = (len(bins) - 1) // hop + 2
-        spectrum = cycle.spectrum  # First, since working it out takes as much memory as ``both``.
-        both = np.empty((2, len(self._rx.gain), width), np.complex64)
-        for gains in self._responses(bins[0] * bin_hz, hop * bin_hz, knots):
-            both[0] = 0
-            kernels.filter_bins(both[0], spectrum, gains, bins[0], len(bins), hop)
-            yield oversampling.to_samples(both)
 
     def _knot_spacing_hz(self) -> float:
         tx, rx = self._tx, self._rx
@@ -139,22 +135,22 @@ class Link:
         spacing_hz = min((rx.rate_hz / 2, *rx.filters.corners_hz)) / _KNOTS_PER_FILTER
         return float(min(spacing_hz, _TURNS_PER_KNOT / latest_s) if latest_s else spacing_hz)
 
-    def _responses(self, first_hz: float, step_hz: float, count: int) -> Iterator[Samples]:
-        """For each term, the gains at evenly spaced sent frequencies: ``[rx, tx, count]``."""
+    def _responses(self, first_hz: float, step_hz: float, count: int) -> Samples:
+        """The gains at evenly spaced sent frequencies, ``[terms, rx, tx, count]``."""
         tx, rx = self._tx, self._rx
         # The echoes are met at the sender's true frequency, which its reference's error moves.
         on_air = (first_hz + tx.lo_hz * tx.reference.error, step_hz, count)
         filtered = on_grid(rx.filters, rx.rate_hz, first_hz + self._offset_hz, step_hz, count)
         ends = (rx.cables(*on_air) * filtered)[:, None] * tx.cables(*on_air)
-        chains = np.kron(rx.gain.T, tx.gain.T).astype(np.complex64)
-        for taps in self._series:
-            between_ports = _transform(taps, self._delays_s, *on_air) * ends
-            yield (chains @ between_ports.reshape(-1, count)).reshape(ends.shape)
+        chains = (rx.gain.T[:, None, :, None] * tx.gain.T[:, None]).astype(np.complex64)
+        between_ports = _transform(self._series, self._delays_s, *on_air) * ends
+        pairs = len(rx.gain) * len(tx.gain)
+        gains = chains.reshape(pairs, pairs) @ between_ports.reshape(-1, pairs, count)
+        return np.asarray(gains.reshape(between_ports.shape))
 
     def _carrier(self, offset_hz: float) -> Samples:
         """The carrier's phase at the start of each stride."""
-        turns = offset_hz * self._times[:-1] + self._wander_turns
-        return np.asarray(np.exp(2j * np.pi * (turns % 1)), np.complex64)
+        return phasors(offset_hz * self._times[:-1] + self._wander_turns)
 
 
 def _chebyshev_series(propagation: Propagation, start_s: float, end_s: float) -> Gains:
@@ -171,6 +167,12 @@ def _chebyshev_series(propagation: Propagation, start_s: float, end_s: float) ->
     series = np.asarray(fft.dct(taps, axis=0) / count)
     series[0] /= 2
     return series
+
+
+@lru_cache(maxsize=64)
+def _turns(delays_s: tuple[float, ...], first_hz: float, step_hz: float, count: int) -> Samples:
+    each = np.eye(len(delays_s), dtype=complex)
+    return _transform(each, np.array(delays_s), first_hz, step_hz, count)
 
 
 def _transform(

@@ -1,12 +1,15 @@
 """Everything that one radio hears at one moment, frozen, and the samples that follow from it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from math import ceil
 
 import numpy as np
 from scipy import fft
 
 from sim import kernels
+from sim.arrivals import Arrival, add_arrivals
 from sim.filters import on_fft_bins
 from sim.impairments import LOOP_BANDWIDTH_HZ, Chains, GainPhase, late_stage_noise_mw_per_hz
 from sim.kernels import STRIDE, Floats
@@ -19,6 +22,8 @@ from sim.wiring import Interferer, Spur
 
 _AGC_TARGET_DBFS = -12.0
 _NOTCH_TIME_CONSTANTS = 8
+_NOISE_PIECE, _NOISE_FADE = 2048, 128
+_FADE_IN = np.sin(np.pi / 2 * (np.arange(_NOISE_FADE, dtype=np.float32) + 0.5) / _NOISE_FADE)
 _NEGLIGIBLE = 1e-2
 """A tone this far under the noise in amplitude is left out."""
 
@@ -91,12 +96,16 @@ class Scene:
             else None
             for e in self.emitters
         ]
-        samples = np.empty((len(self.receivers), len(first.gain), count), np.complex64)
-        gains_db = []
+        antennas = np.zeros((len(self.receivers), len(first.gain), padded), np.complex64)
+        listening = [
+            self._listen(receiver.mixer, antenna, edges_s, jitters, streams.generator("rx", index))
+            for index, (receiver, antenna) in enumerate(zip(self.receivers, antennas, strict=True))
+        ]
+        add_arrivals(arrival for arrivals, _ in listening for arrival in arrivals)
+        samples, gains_db = np.empty((*antennas.shape[:2], count), np.complex64), []
         for index, (receiver, out) in enumerate(zip(self.receivers, samples, strict=True)):
             mixer, times = receiver.mixer, edges_s - receiver.mixer.delay_s
-            antenna = np.zeros((len(out), padded), np.complex64)
-            noise_mw = self._listen(mixer, antenna, times, jitters, streams.generator("rx", index))
+            antenna, (_, noise_mw) = antennas[index], listening[index]
             for neighbour in self.neighbours:
                 neighbour.add_to(antenna, mixer, times)
             for interferer in receiver.interferers:
@@ -114,11 +123,12 @@ class Scene:
         self,
         mixer: Mixer,
         antenna: Samples,
-        times: Reals,
+        edges_s: Reals,
         jitters: list[Floats | None],
         rng: np.random.Generator,
-    ) -> Reals:
-        """Add the bench's signals to ``antenna``, in √mW. Returns the noise that they bring."""
+    ) -> tuple[Iterator[Arrival], Reals]:
+        """Add the bench's tones to ``antenna``, in √mW. Returns its buffers, and all the noise."""
+        arrivals = []
         width, count = antenna.shape
         noise_mw = np.full(width, self.noise_mw_per_hz * mixer.rate_hz + self.interference_mw)
         least_amplitude = _NEGLIGIBLE * np.sqrt(noise_mw[0] / 2)
@@ -126,13 +136,15 @@ class Scene:
             _jitter(mixer, mixer.rate_hz, count, rng) if any(e.cycle for e in self.emitters) else 0
         )
         for emitter, jitter in zip(self.emitters, jitters, strict=True):
-            link = Link(emitter.mixer, mixer, self.propagation, times)
+            link = Link(emitter.mixer, mixer, self.propagation, edges_s - mixer.delay_s)
             for tone in emitter.tones:
                 link.add_tone(antenna, tone, least_amplitude)
             if emitter.cycle and jitter is not None:
-                link.add_cycle(antenna, emitter.cycle, emitter.start_s, jitter - own)
+                arrivals.append(
+                    link.arrivals(antenna, emitter.cycle, emitter.start_s, jitter - own)
+                )
             noise_mw += link.full_scale_mw() * emitter.noise_per_hz * mixer.rate_hz
-        return noise_mw
+        return chain(*arrivals), noise_mw
 
     def _amplify(
         self,
@@ -147,10 +159,10 @@ class Scene:
         fills_dbm = receiver.full_scale_dbm - gain_db
         if receiver.noise_figure_rises:
             noise_mw = noise_mw + late_stage_noise_mw_per_hz(fills_dbm) * mixer.rate_hz
-        noise, noise_rms = _filtered_noise(mixer, antenna.shape, rng), np.sqrt(noise_mw / 2)
+        noise_rms = np.sqrt(noise_mw / 2)
         gain: Gains = 10 ** (-fills_dbm / 20) * receiver.gain_phase.at(gain_db)
         for i, row in enumerate(antenna):
-            kernels.add_scaled(row, noise[i], noise_rms[i])
+            _add_noise(row, noise_rms[i], mixer, rng)
             if receiver.dc_notch_hz:
                 kernels.notch(row, np.exp(-2 * np.pi * receiver.dc_notch_hz / mixer.rate_hz))
             if (lacking := abs(self.least_noise_rms / gain[i]) ** 2 - noise_rms[i] ** 2) > 0:
@@ -201,11 +213,13 @@ def _chosen_gain_db(receiver: Receiver, antenna: Samples, noise_mw: Reals) -> Re
     return np.where(receiver.automatic, wanted_db, receiver.gain_db)
 
 
-def _filtered_noise(mixer: Mixer, shape: tuple[int, ...], rng: np.random.Generator) -> Samples:
-    """At least that much noise, of unit variance in I and in Q before the receiver's filters."""
-    width, count = shape[0], fft.next_fast_len(shape[1], real=True)
-    noise = kernels.white_noise(2 * width * count, rng).view(np.complex64).reshape(width, count)
+def _add_noise(row: Samples, rms: float, mixer: Mixer, rng: np.random.Generator) -> None:
+    """Of that size in I and in Q before the receiver's filters. Short FFTs shape it quickest."""
+    count = ceil(len(row) / (_NOISE_PIECE - _NOISE_FADE))
+    noise = kernels.white_noise(2 * count * _NOISE_PIECE, rng).view(np.complex64)
     if mixer.filters.flat:
-        return noise
-    noise *= on_fft_bins(mixer.filters, mixer.rate_hz, count)
-    return fft.ifft(noise, norm="ortho", overwrite_x=True)
+        kernels.add_scaled(row, noise, rms)
+        return
+    pieces = noise.reshape(count, -1)
+    pieces *= on_fft_bins(mixer.filters, mixer.rate_hz, _NOISE_PIECE)
+    kernels.add_pieces(row, fft.ifft(pieces, norm="ortho", overwrite_x=True), _FADE_IN, rms)

@@ -6,12 +6,14 @@ through its own echoes, and neither listening nor retuning changes the packets t
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from math import ceil, floor
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
+from sim.arrivals import add_arrivals
 from sim.channel import complex_normal
 from sim.filters import Filters
 from sim.impairments import Reference
@@ -85,18 +87,19 @@ class Neighbour:
         self, traffic: Traffic, room: Room, side: str, ports: int, streams: Streams
     ) -> None:
         self.traffic, self._streams = traffic, streams
+        self._table = lru_cache(maxsize=2)(self._draw)
         self._propagation = Propagation.draw(
             (ports, 1), -traffic.power_dbm, room.k_factor_db, streams.generator(side), room
         )
         samples = traffic.standard.waveform(streams.generator("waveform"))
         samples /= np.sqrt(np.mean(np.abs(samples) ** 2))
-        flawless = Shaping((False,), (0j,), 0.0, Filters(), traffic.standard.rate_hz, 0.0)
+        flawless = Shaping((False,), (0j,), 0.0, Filters(), traffic.standard.rate_hz, 0.0, (0j,))
         self._cycle = Cycle(samples[None].astype(np.complex64), flawless, streams)
 
     def packets(self, start_s: float, end_s: float) -> Iterator[Packet]:
         """Those that are on the air at some time between the two."""
         for epoch in range(max(0, floor(start_s / _EPOCH_S)), floor(end_s / _EPOCH_S) + 1):
-            table = self._draw(epoch)
+            table = self._table(epoch)
             yield from (
                 Packet(*row) for row in table[(table[:, 0] < end_s) & (table[:, 1] > start_s)]
             )
@@ -113,10 +116,9 @@ class Neighbour:
             strides = times[first // STRIDE : ceil(end / STRIDE) + 1]
             heard = np.zeros((len(antenna), (len(strides) - 1) * STRIDE), np.complex64)
             link = Link(self._mixer(packet), receiver, self._propagation, strides)
+            steady = np.zeros(heard.shape[1], np.float32)
             # Any start will do that differs from one packet to the next.
-            link.add_cycle(
-                heard, self._cycle, -packet.start_s, np.zeros(heard.shape[1], np.float32)
-            )
+            add_arrivals(link.arrivals(heard, self._cycle, -packet.start_s, steady))
             antenna[:, first:end] += heard[:, first % STRIDE :][:, : end - first]
 
     def _draw(self, epoch: int) -> Reals:

@@ -2,14 +2,18 @@
 
 import threading
 from dataclasses import dataclass
+from functools import lru_cache
 from math import ceil, floor
 
 import numpy as np
 from scipy import fft
 
-from sim import kernels, oversampling
+from sim import kernels
 from sim.filters import Filters, on_fft_bins
+from sim.kernels import LANES
 from sim.streams import Gains, Samples, Streams
+
+_NO_LIMIT = 1e30
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,8 @@ class Shaping:
     rate_hz: float
     compression: float
     """The ``c`` of ``y = x · (1 − c·|x|²)``."""
+    leak: tuple[complex, ...]
+    """The carrier that each channel lets through, against full scale."""
 
 
 class Cycle:
@@ -70,35 +76,56 @@ class Cycle:
         return range(first, last + 1)
 
     def _shaped(self) -> Samples:
-        shaping = self._shaping
-        spectrum = fft.fft(self._modulated(), norm="forward", overwrite_x=True)
+        shaping, rows = self._shaping, len(self._samples)
+        work = np.zeros((LANES, self.length), np.complex64)
+        self._modulate(work[:rows])
+        work = fft.fft(work, norm="forward", overwrite_x=True)
         if not shaping.filters.flat:
-            spectrum *= on_fft_bins(shaping.filters, shaping.rate_hz, self.length)
+            work[:rows] *= on_fft_bins(shaping.filters, shaping.rate_hz, self.length)
+        spectrum: Samples = work[:rows].copy()
+        del work
         if shaping.compression:
             _compress(spectrum, shaping.compression)
+        spectrum[:, 0] += shaping.leak
         return spectrum
 
-    def _modulated(self) -> Samples:
-        sent, shaping = self._samples.copy(), self._shaping
-        for row, swapped, image in zip(sent, shaping.iq_swapped, shaping.image, strict=True):
-            if swapped:
+    def _modulate(self, out: Samples) -> None:
+        shaping, rng = self._shaping, self._streams.generator()
+        for i, row in enumerate(out):
+            kernels.mix_down(row, self._samples[i], 1 + 0j, shaping.image[i], 0j)
+            if shaping.iq_swapped[i]:
                 swap_iq(row)
-            kernels.mix_down(row, row, 1 + 0j, image, 0j)
-        if shaping.modulation_noise:
-            noise = kernels.white_noise(2 * sent.size, self._streams.generator()).view(np.complex64)
-            noise *= sent.reshape(-1)
-            kernels.add_scaled(sent.reshape(-1), noise, shaping.modulation_noise / np.sqrt(2))
-        return sent
+            if shaping.modulation_noise:
+                noise = kernels.white_noise(2 * len(row), rng).view(np.complex64)
+                noise *= row
+                kernels.add_scaled(row, noise, shaping.modulation_noise / np.sqrt(2))
 
 
 def _compress(spectrum: Samples, compression: float) -> None:
-    """In place. The amplifier acts at twice the rate, so what it spreads out of band is lost."""
+    """In place. The amplifier acts at twice the rate, so what it spreads out of band is lost.
+
+    The even and the odd samples go through FFTs of the plain length, which fills their `LANES`.
+    """
     rows, count = spectrum.shape
-    both = np.empty((2, rows, fft.next_fast_len(count, real=True)), np.complex64)
-    oversampling.copy_bins(spectrum, both[0])
-    signal = oversampling.to_samples(both)
-    kernels.compress(signal.reshape(-1), compression)
-    oversampling.copy_bins(oversampling.to_spectra(signal), spectrum)
+    width = fft.next_fast_len(count)
+    both = np.zeros((2, LANES // 2, width), np.complex64)
+    upper, lower = (count + 1) // 2, count // 2
+    halves = ((np.s_[:upper], np.s_[:upper]), (np.s_[upper:], np.s_[width - lower :]))
+    advance = _half_sample_advance(width)
+    for bins, places in halves:
+        both[0, :rows, places] = spectrum[:, bins]
+        np.multiply(spectrum[:, bins], advance[places], out=both[1, :rows, places])
+    both = fft.ifft(both, norm="forward", overwrite_x=True)
+    kernels.compress(both.reshape(-1), compression)
+    both = fft.fft(both, norm="forward", overwrite_x=True)
+    for bins, places in halves:
+        for row, even, odd in zip(spectrum, *both[..., places], strict=False):
+            kernels.merge_halves(row[bins], even, odd, advance[places])
+
+
+@lru_cache(maxsize=8)
+def _half_sample_advance(count: int) -> Samples:
+    return kernels.phasors(fft.fftfreq(count) / 2)
 
 
 def swap_iq(samples: Samples) -> None:
@@ -106,19 +133,11 @@ def swap_iq(samples: Samples) -> None:
     np.multiply(samples.conj(), 1j, out=samples)
 
 
-def quantize(samples: Samples, bits: int) -> None:
-    """Round I and Q, in place, to the converter's steps."""
-    parts = samples.view(np.float32)
-    parts *= 2 ** (bits - 1)
-    np.rint(parts, out=parts)
-    parts /= 2 ** (bits - 1)
+def convert(samples: Samples, bits: int, *, quantize: bool = True, clip: bool = True) -> None:
+    """Round I and Q, in place, to the converter's steps, and hold them within its range."""
+    limits = (-1.0, highest_code(bits)) if clip else (-_NO_LIMIT, _NO_LIMIT)
+    kernels.convert(samples.view(np.float32).reshape(-1), 2.0 ** (bits - 1) * quantize, *limits)
 
 
 def highest_code(bits: int) -> float:
     return 1 - 2.0 ** (1 - bits)
-
-
-def clip(samples: Samples, bits: int) -> None:
-    """Hold I and Q, in place, within the converter's range."""
-    parts = samples.view(np.float32)
-    np.clip(parts, -1, highest_code(bits), out=parts)

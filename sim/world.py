@@ -30,7 +30,7 @@ from sim.models import BYTES_PER_SAMPLE, Model
 from sim.propagation import Propagation
 from sim.scene import Scene
 from sim.streams import Gains, Reals, Samples, Streams, random_phasors
-from sim.waveform import clip, quantize
+from sim.waveform import convert
 from sim.wiring import COAX_DELAY_S_PER_M, Cable, Dropout, Interferer, Spur, Way
 
 Side = Literal["array", "user"]
@@ -432,7 +432,5 @@ class Transceiver:
         return start_s if self._impairments.start_times else round(start_s * rate_hz) / rate_hz
 
     def _convert(self, samples: Samples) -> None:
-        if self._impairments.quantization:
-            quantize(samples, self.model.part.bits)
-        if self._impairments.clipping:
-            clip(samples, self.model.part.bits)
+        flaws = self._impairments
+        convert(samples, self.model.part.bits, quantize=flaws.quantization, clip=flaws.clipping)

@@ -15,7 +15,7 @@ from sim.impairments import FULL_POWER_DBM
 from sim.models import MAX_BUFFER_BYTES
 from sim.scene import Scene
 from sim.streams import Samples
-from sim.waveform import clip, quantize
+from sim.waveform import convert
 from sim.world import Transceiver
 
 OVERFLOW_BIT = 4
@@ -110,8 +110,7 @@ class RxCore(_Dma):
         samples = np.ascontiguousarray(self._next_block()[:, :: self._factor])
         bits = self._radio.model.part.bits
         self._faults.captures += 1
-        quantize(samples, bits)
-        clip(samples, bits)
+        convert(samples, bits)
         samples *= 2 ** (bits - 1)
         pairs = samples.view(np.float32).astype("<i2").view(np.int32)  # I and Q move as one word
         codes = np.ascontiguousarray(pairs.T).view("<i2")
