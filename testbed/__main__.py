@@ -24,21 +24,20 @@ def launch() -> None:
 
 
 def _leave(status: int) -> None:
+    _flush_files()
     workers = sys.modules.get("testbed.radio.parallel")
     if workers and workers.is_busy():
-        for stream in (sys.stdout, sys.stderr):
-            with suppress(OSError, ValueError):
-                stream.flush()
         os._exit(status)  # An orderly exit would unload the libraries from under it.
-    if not _has_open_files():
-        gc.freeze()  # Taking numba's objects apart one by one is a quarter of a short command.
+    gc.freeze()  # Taking numba's objects apart one by one is a tenth of a short command.
 
 
-def _has_open_files() -> bool:
-    """A user's selector or radio may leave it to Python's exit to finish a file."""
-    writers = (o for o in gc.get_objects() if type(o) in (io.BufferedWriter, io.BufferedRandom))
-    standard = [getattr(stream, "buffer", None) for stream in (sys.__stdout__, sys.__stderr__)]
-    return any(file.raw and not file.closed and file not in standard for file in writers)
+def _flush_files() -> None:
+    """Also those that a user's selector or radio left open, which no finalizer will now close."""
+    for file in gc.get_objects():
+        if type(file) in (io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom):
+            with suppress(OSError, ValueError):
+                if file.writable():
+                    file.flush()
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ def test_the_command_ends_with_its_own_status_while_a_worker_is_busy(tmp_path):
 
 
 def test_a_file_that_a_users_code_leaves_open_is_finished(tmp_path):
-    own = "log = open('log', 'wb'); log.write(b'kept'); select = lambda: log"
+    own = "log = open('log', 'w'); log.write('kept'); select = lambda: log"
     code = f"import testbed.__main__ as c; c.main = lambda: exec({own!r}, {{}}); c.launch()"
     python("-c", code, cwd=tmp_path)
     assert (tmp_path / "log").read_text() == "kept"
