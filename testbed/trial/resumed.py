@@ -7,6 +7,7 @@ from testbed.bench import Bench
 from testbed.errors import InputError
 from testbed.radio.protocol import Identity
 from testbed.study.rows import Row
+from testbed.trial.input_files import changed_file
 from testbed.trial.results import Header
 from testbed.trial.scoring.tally import Tally
 
@@ -28,10 +29,9 @@ class Earlier:
 
     def require_same_draws(self, references: Sequence[Row], channels_note: str | None) -> None:
         """A bench holds only the names of files and functions, and those may have been edited."""
-        if channels_note != self.header.channels_note:
+        if file := changed_file(self.header.channels_note, channels_note):
             raise InputError(
-                "The overlay's mask or channel file is not as it was when the run began.",
-                f"Restore it, {_ELSEWHERE}",
+                f"{file} is not as it was when the run began.", f"Restore it, {_ELSEWHERE}"
             )
         variants = self.header.bench.variants()
         for variant, then, now in zip(variants, self.header.references, references, strict=True):

@@ -131,7 +131,7 @@ def test_a_run_that_was_killed_before_its_first_block_starts_afresh(tmp_path):
     ("options", "words"),
     [
         ({"bench": small_bench(rf={"carrier_hz": 2.42e9})}, "carrier_hz was .* now 2420000000"),
-        ({"bench": small_bench(user=("fmcomms5",))}, r"radio\[2\].board was ad9361"),
+        ({"bench": small_bench(user=("fmcomms5",))}, r"radio\.user0\.board was ad9361"),
         ({"n": "3"}, "experiment.n was 3, 5 and is now 3"),
         ({"backend": "emulated"}, "backend was sim and is now emulated"),
         ({"seed": 0}, "seed was 3 and is now 0"),
@@ -184,7 +184,7 @@ def test_so_are_a_mask_and_a_function_that_were_edited(tmp_path):
     with pytest.raises(InputError, match="a function or a channel file has changed"):
         resume(folder, bench, n=None, scheme=scheme(0))
     np.save(mask, np.full((8, 2), 0.99))
-    with pytest.raises(InputError, match="mask or channel file is not as it was"):
+    with pytest.raises(InputError, match=r"mask\.npy is not as it was"):
         resume(folder, bench, n=None, scheme=scheme(1))
 
 
