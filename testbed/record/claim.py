@@ -1,7 +1,6 @@
 """Taking a folder for one run's recording, and giving it back if nothing was recorded."""
 
 import os
-import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -92,10 +91,10 @@ def _has_only_leftovers(folder: Path) -> bool:
 
 def _lock(path: Path) -> int | None:
     """Raises `FileExistsError` if a run holds it, and returns None where there are no locks."""
-    if sys.platform == "win32":
+    try:
+        import fcntl
+    except ImportError:
         return None
-    import fcntl
-
     file = os.open(path, os.O_RDWR)
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
