@@ -85,7 +85,7 @@ class VariantSummary:
     outage: float | None = None
     """The share of (block, user) pairs with a measured SINR under 0 dB in either direction."""
     outage_ci95: float | None = None
-    """Over the blocks. It is 0 if no pair was in outage, which proves little in a short run."""
+    """Over the blocks. It includes what could go unseen, so it is not 0 when the outage is."""
     modeled_outage: float | None = None
     reference_outage: float | None = None
     baseline: str | None = None

@@ -37,7 +37,7 @@ def test_outage_counts_a_user_once_whichever_direction_fails(trial):
     variant = tallied(trial, changes).to_json()["variants"][0]
     assert variant["outage"] == pytest.approx(2 / 8)
     half = stats.t.ppf(0.975, 3) * stats.sem([0.5, 0.5, 0, 0])
-    assert variant["outage_ci95"] == pytest.approx(half)
+    assert variant["outage_ci95"] == pytest.approx(np.hypot(half, 1 - 0.05 ** (1 / 8)))
     assert [user["outage"] for user in variant["users"]["ul"]] == [1 / 4, 0]
     assert [user["outage"] for user in variant["users"]["dl"]] == [1 / 4, 1 / 4]
 

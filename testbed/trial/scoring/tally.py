@@ -14,7 +14,7 @@ from testbed.mimo.processing import Processing
 from testbed.mimo.sinr import over_band
 from testbed.study.rows import Row
 from testbed.study.scheduling.totals import BATCHES
-from testbed.study.statistics import Moments
+from testbed.study.statistics import Moments, share_ci95
 from testbed.trial.margins import Margins
 from testbed.trial.results import GAP_STEPS, BlockResult, Errors, Header, Outcome
 from testbed.trial.scoring.delivered import DeliveryTally, delivery_notes
@@ -135,6 +135,7 @@ class _VariantTally:
         if self.metered.count:
             unmetered = measured
             measured = _figures(self.measured, self.metered, header.symbol_rate_hz)
+        pairs = self.measured.count * scenario.users
         losses = -np.diff(means["ladder"], prepend=[[row.se_ul], [row.se_dl]])
         return VariantSummary(
             label=processing.label,
@@ -162,7 +163,7 @@ class _VariantTally:
             select_per="band" if processing.selector == "all" else processing.select_per,
             power_control=processing.power_control,
             outage=_outage(self.measured),
-            outage_ci95=_known(self.measured.ci95("outage")),
+            outage_ci95=_known(share_ci95(self.measured.ci95("outage"), pairs)),
             modeled_outage=_outage(self.modeled),
             reference_outage=row.outage if math.isfinite(row.se_ul) else None,
             unmetered=unmetered,
