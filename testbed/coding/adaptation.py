@@ -14,7 +14,7 @@ import numpy as np
 
 from testbed.arrays import Real
 from testbed.coding.mcs import Mcs
-from testbed.coding.qam import demap, modulate
+from testbed.coding.qam import axis_levels, demap
 from testbed.coding.transport import fewest_symbols, usable_mcs
 from testbed.errors import InputError
 
@@ -23,6 +23,9 @@ TARGET_BLER = 0.02
 MARGIN_DB = 0.5
 """Enough for SINRs that are known. Add to it for those that are estimated, or old."""
 
+_ERROR_LEFT = 0.3
+"""The share of the pilots' error that still costs SINR. It fits this decoder in white noise with 16
+symbols on a subcarrier, for errors from a quarter of the noise to 16 times it. More leave less."""
 _GRID_DB = np.arange(-30, 50.25, 0.25)
 
 
@@ -43,6 +46,15 @@ def choose_mcs(sinr: Real | float, symbols: int, margin_db: float = MARGIN_DB) -
         if effective_db[mcs.bits_per_symbol] >= required_sinr_db(mcs, symbols):
             return mcs.index
     return usable[0].index
+
+
+def sinr_after_refit(sinr: Real, gain_error: Real) -> Real:
+    """The SINR that `refit.decode_refitting` meets, if the pilots leave that ``gain_error``.
+
+    >>> sinr_after_refit(np.array([100.0, 1e6]), np.array([0.01, 0.01])).round()
+    array([ 77., 333.])
+    """
+    return sinr / (1 + _ERROR_LEFT * gain_error * sinr)
 
 
 def effective_sinr_db(sinr: Real | float, bits_per_symbol: int) -> float:
@@ -74,12 +86,10 @@ def _information_loss(bits_per_symbol: int) -> tuple[Real, Real]:
 
     One axis of the QAM stands for both, and the mean over the noise is a Gauss-Hermite sum.
     """
-    per_axis = bits_per_symbol // 2
-    bits = (np.arange(2**per_axis)[:, None] >> np.arange(per_axis) & 1).astype(np.uint8)
-    levels = modulate(bits.repeat(2, axis=1), bits_per_symbol)
+    bits, levels = axis_levels(bits_per_symbol)
     nodes, weights = np.polynomial.hermite.hermgauss(32)
     variance = 10 ** (-_GRID_DB[:, None, None] / 10)
-    llrs = demap(levels + np.sqrt(variance) * nodes, variance, bits_per_symbol)
+    llrs = demap(levels[:, None] + 0j + np.sqrt(variance) * nodes, variance, bits_per_symbol)
     toward_sent = llrs.reshape(*llrs.shape[:2], len(nodes), -1)[..., ::2] * (
         1 - 2.0 * bits[:, None]
     )

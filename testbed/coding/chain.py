@@ -21,7 +21,7 @@ import numpy as np
 from testbed.arrays import Bits, Complex, Index, Mask, Real
 from testbed.coding.crc import CRC16, CRC24A, CRC24B, passes_crc, with_crc
 from testbed.coding.ldpc import encode_ldpc
-from testbed.coding.min_sum import decode_ldpc
+from testbed.coding.min_sum import Beliefs, propagate
 from testbed.coding.qam import demap, modulate
 from testbed.coding.rate_matching import interleaved, matched_positions
 from testbed.coding.transport import LONG_CRC_BITS, SHORT_CRC_BITS, TransportFormat
@@ -74,9 +74,28 @@ def decode(
     ``noise_variance`` is that error's mean power, which is 1/SINR, and is broadcast against
     ``symbols``. Where either is not finite, the symbol counts as lost.
     """
+    return _decode(symbols, noise_variance, label, form)[0]
+
+
+def decode_softly(
+    symbols: Complex, noise_variance: Real | float, label: str, form: TransportFormat
+) -> tuple[Decoded, Real]:
+    """`decode`, and the LLR that the code gives each bit on the air, ``[..., coded_bits]``.
+
+    That LLR leaves out what the bit's own symbol said, so it can help to judge that symbol.
+    """
+    decoded, beliefs = _decode(symbols, noise_variance, label, form)
+    learned = beliefs.learned.reshape(*decoded.passed.shape, -1).take(_positions(form), axis=-1)
+    return decoded, learned * (1 - 2 * _scrambling(label, form).view(np.int8))
+
+
+def _decode(
+    symbols: Complex, noise_variance: Real | float, label: str, form: TransportFormat
+) -> tuple[Decoded, Beliefs]:
     llrs = _soft_bits(np.asarray(symbols), np.asarray(noise_variance), form)
     llrs *= 1 - 2 * _scrambling(label, form).view(np.int8)
-    messages = decode_ldpc(_gathered(llrs, form), form.code)
+    beliefs = propagate(_gathered(llrs, form), form.code)
+    messages = beliefs.messages
     passed: Mask = np.ones(len(llrs), bool)
     if form.codewords > 1:
         passed &= passes_crc(messages, CRC24B).reshape(len(llrs), -1).all(axis=1)
@@ -84,7 +103,8 @@ def decode(
     blocks = messages.reshape(len(llrs), -1)
     passed &= passes_crc(blocks, _PAYLOAD_CRC[form.crc_bits])
     slots = np.shape(symbols)[:-1]
-    return Decoded(blocks[:, : form.payload_bits].reshape(*slots, -1), passed.reshape(slots))
+    bits = blocks[:, : form.payload_bits].reshape(*slots, -1)
+    return Decoded(bits, passed.reshape(slots)), beliefs
 
 
 def _checked_bits(bits: Bits, form: TransportFormat) -> Bits:
@@ -119,11 +139,11 @@ def _soft_bits(symbols: Complex, variance: Real, form: TransportFormat) -> Real:
         raise InputError("A noise variance is negative.", "Give it as a power, not in decibels.")
     heard = (abs(symbols) < _LARGEST_SYMBOL) & np.isfinite(variance)
     variance = np.where(heard, np.maximum(variance, _LEAST_VARIANCE), np.inf)
-    llrs = demap(np.where(heard, symbols, 0), _tempered(variance, form), form.mcs.bits_per_symbol)
+    llrs = demap(np.where(heard, symbols, 0), tempered(variance, form), form.mcs.bits_per_symbol)
     return llrs.reshape(-1, form.coded_bits)
 
 
-def _tempered(variance: Real, form: TransportFormat) -> Real:
+def tempered(variance: Real, form: TransportFormat) -> Real:
     """Scaled up where a slot claims far more SINR than its MCS needs.
 
     Echoes and distortion are not in the measured noise. LLRs that are too sure all saturate the

@@ -26,6 +26,13 @@ def modulate(bits: Bits, bits_per_symbol: int) -> Complex:
     return parts.view(complex)[..., 0]
 
 
+def axis_levels(bits_per_symbol: int) -> tuple[Bits, Real]:
+    """Every pattern of one axis's bits, ``[levels, bits]``, and the level that it chooses."""
+    per_axis = bits_per_symbol // 2
+    bits = (np.arange(2**per_axis)[:, None] >> np.arange(per_axis) & 1).astype(np.uint8)
+    return bits, modulate(bits.repeat(2, axis=1), bits_per_symbol)[:, 0].real
+
+
 def demap(symbols: Complex, noise_variance: Real | float, bits_per_symbol: int) -> Real:
     """``[..., n]`` received symbols to ``[..., n × bits_per_symbol]`` max-log LLRs.
 

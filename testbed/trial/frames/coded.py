@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.arrays import Complex, Index, Mask, Real, power, to_db
-from testbed.coding.adaptation import choose_mcs
+from testbed.arrays import Channel, Complex, Index, Mask, Real, power, to_db
+from testbed.coding.adaptation import choose_mcs, sinr_after_refit
 from testbed.coding.transport import TransportFormat, transport_format
 from testbed.mimo.pilots import ls_estimate, pilot_book
 from testbed.mimo.weights import Weights
@@ -23,34 +23,43 @@ from testbed.trial.frames.uplink import Uplink, repeat_uplink
 from testbed.trial.plan import BlockPlan
 from testbed.trial.results import Delivery
 
-_UPLINK_MARGIN_DB, _DOWNLINK_MARGIN_DB = 1.0, 2.0
-"""For the error of the report. Only the downlink's was made without that of the pilots."""
-_OVER_PILOTS_DB = 0.4
-"""With few pilots, the margin is this much more than the noise that they add to a user's gain."""
-_MOVING_DB, _MOVING_MARGIN_DB = -25.0, 4.0
-"""A channel that has changed this much by its downlink will have left the report behind."""
+_LEAST_MARGIN_DB = 0.2
+_FIRST_TO_REFIT = 3
+"""Blocks of an earlier revision took their pilots as exact, and replay so."""
 
 
 class Report(NamedTuple):
-    """What a block's known symbols have shown of one direction."""
+    """What a block's known symbols, and the CRCs of earlier blocks, have shown of one direction."""
 
     sinr: Real
     """``[..., K]``"""
     change_db: float
-    """Of the channel, from the pilots to the downlink."""
     sent_mcs: Index | None = None
     """In a replay: what the run chose."""
     margin_db: Real | float = 0.0
     """The outer loop's, ``[K]``."""
 
 
-class Equalized(NamedTuple):
-    """Each user's symbols as its receiver estimates them."""
+class Gains(NamedTuple):
+    """What the pilots say of each user's signal. All are ``[..., K]``."""
 
-    symbols: Complex
-    """``[..., K, n]``"""
-    variance: Real
-    """Of their errors, ``[..., K]``."""
+    own: Complex
+    """The gain of its own stream."""
+    error: Real
+    """That gain's variance."""
+    noise: Real
+    """The power of all else, with the other users' streams."""
+
+    @classmethod
+    def of(cls, gains: Complex, error: Real, noise: Real) -> "Gains":
+        """``gains[..., k, i]`` is what user i's stream leaves in user k's signal."""
+        others = power(gains).sum(axis=-1, where=~np.eye(gains.shape[-1], dtype=bool))
+        return cls(gains.diagonal(axis1=-2, axis2=-1), error, others + noise)
+
+    def relative(self, variance: Real) -> Real:
+        """As it is after equalizing. Without a gain it is not finite, and the symbols are lost."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return variance / power(self.own)
 
 
 @dataclass(frozen=True)
@@ -69,17 +78,22 @@ class Codewords:
         streams = [encode(payload(label, form), label, form) for label, form in self._users()]
         return np.stack([s.reshape(*self.band, self.slot_symbols) for s in streams], axis=-2)
 
-    def decode(self, heard: Equalized) -> Delivery:
+    def decode(self, links: Links, received: Complex, gains: Gains) -> Delivery:
         """The payloads are looked at only afterwards, to count the errors."""
-        from testbed.coding.chain import decode, payload
+        from testbed.coding.chain import payload
+        from testbed.coding.refit import REFITS, decode_refitting
 
-        bits, errors = np.zeros((2, len(self.mcs)), int)
-        passed: Mask = np.zeros(len(self.mcs), bool)
+        users, refits = len(self.mcs), REFITS * (links.revision >= _FIRST_TO_REFIT)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            symbols = (received / gains.own[..., None]).reshape(-1, users, self.slot_symbols)
+        variance = gains.relative(gains.noise).reshape(-1, users)
+        error = _gain_error(links, gains.relative(gains.error).reshape(-1, users), variance)
+        bits, errors = np.zeros((2, users), int)
+        passed: Mask = np.zeros(users, bool)
         for k, (label, form) in enumerate(self._users()):
-            variance = heard.variance[..., k].repeat(self.slot_symbols)
-            decoded = decode(heard.symbols[..., k, :].ravel(), variance, label, form)
-            bits[k], passed[k] = form.payload_bits, decoded.passed
-            errors[k] = (decoded.bits != payload(label, form)).sum()
+            got = decode_refitting(symbols[:, k], variance[:, k], error[:, k], label, form, refits)
+            bits[k], passed[k] = form.payload_bits, got.passed
+            errors[k] = (got.bits != payload(label, form)).sum()
         return Delivery(self.mcs, bits, passed, errors)
 
     def _users(self) -> list[tuple[str, TransportFormat]]:
@@ -97,17 +111,12 @@ def deliver_uplink(
     report: Report,
 ) -> Delivery:
     """The array combines with weights from the pilots that come with the codewords."""
-    s, count = links.bench.scenario, links.bench.waveform.uplink_symbols
-    # The report already has the noise in the other users' estimates.
-    own_error = 1 / (s.tau_p * s.pilot_power_w / s.ul_power_w + s.users - 1)
-    words = _codewords(links, plan, key, count, report, _margin_db(_UPLINK_MARGIN_DB, own_error))
+    count = links.bench.waveform.uplink_symbols
+    levels = weights.powers.ul if weights.powers else np.ones(links.wiring.users)
+    known = _combined_gains(links, uplink, weights.v, levels)
+    words = _codewords(links, plan, key, count, report, known.relative(known.error))
     heard, v = repeat_uplink(links, plan, key, uplink, weights, words.encode())
-    s, levels = heard.scenario, weights.powers.ul if weights.powers else np.ones(len(words.mcs))
-    gains = v.conj().mT @ heard.h_est * np.sqrt(levels)
-    # Each user's estimate is off by the pilots' noise, and lets that much of its data through.
-    spread = 1 + levels.sum() * s.ul_power_w / (s.tau_p * s.pilot_power_w)
-    noise = spread * (power(v) * heard.noise_w[..., None]).sum(axis=-2) / s.ul_power_w
-    return words.decode(_equalized(v.conj().mT @ heard.data, gains, noise))
+    return words.decode(links, v.conj().mT @ heard.data, _combined_gains(links, heard, v, levels))
 
 
 def deliver_downlink(
@@ -120,40 +129,71 @@ def deliver_downlink(
 ) -> Delivery:
     """Orthogonal pilots go through the beams first, and show each user what every beam gives it."""
     scenario, count = links.bench.scenario, links.bench.waveform.downlink_symbols
-    margin_db = _margin_db(_DOWNLINK_MARGIN_DB, 1 / scenario.tau_p)
-    words = _codewords(links, plan, key, count, report, margin_db)
+    words = _codewords(links, plan, key, count, report)
     book, data = pilot_book(scenario.tau_p, scenario.users), words.encode()
     pilots = np.broadcast_to(book.conj().T, (*data.shape[:-1], len(book)))
     heard = measure_downlink(links, key, beams.carrying(np.concatenate([pilots, data], -1)), csi)
     at_pilots, received = np.split(heard.data, [len(book)], axis=-1)
     noise = heard.noise[..., links.wiring.user_channel]
-    return words.decode(_equalized(received, ls_estimate(at_pilots, book), noise))
+    gains = Gains.of(ls_estimate(at_pilots, book), noise / len(book), noise)
+    return words.decode(links, received, gains)
 
 
-def _margin_db(least_db: float, own_error: float) -> float:
-    """``own_error`` is the share of noise that a user's estimate of its own gain adds."""
-    return max(least_db, to_db(1 + own_error) + _OVER_PILOTS_DB)
+def trust_in(h_est: Channel, variance: Real) -> Real:
+    """The share of each estimate that is channel and not noise, ``[M, K]``.
+
+    ``h_est`` is ``[..., M, K]``, and ``variance`` that of its error. A combiner is made from the
+    same noise that is in the estimates, so against them it seems to have more gain than it has.
+    Against ``trust × h_est``, the channel to be expected, it does not. Few subcarriers cannot show
+    that a link is absent, so some trust always remains.
+    """
+    band = power(h_est).reshape(-1, *h_est.shape[-2:])
+    noise = np.broadcast_to(variance, h_est.shape).reshape(band.shape).mean(axis=0)
+    trust: Real = np.maximum(1 - noise / np.maximum(band.mean(axis=0), 1e-300), 1 / (len(band) + 2))
+    return trust
+
+
+def _combined_gains(links: Links, uplink: Uplink, v: Channel, levels: Real) -> Gains:
+    """``levels`` are the users' powers, as shares of the full one."""
+    s, noise_w = uplink.scenario, uplink.noise_w[..., None]
+    variance = noise_w / (s.tau_p * s.pilot_power_w)
+    trust = trust_in(uplink.h_est, variance) if links.revision >= _FIRST_TO_REFIT else 1.0
+    gains = v.conj().mT @ (trust * uplink.h_est) * np.sqrt(levels)
+    # What the estimates miss of each user's channel lets that much of its data through.
+    errors = power(v).mT @ (trust * variance * levels)
+    noise = (power(v) * noise_w).sum(axis=-2) / s.ul_power_w + errors.sum(axis=-1)
+    return Gains.of(gains, errors.diagonal(axis1=-2, axis2=-1), noise)
+
+
+def _gain_error(links: Links, from_noise: Real | float, variance: Real) -> Real:
+    """Echoes and distortion are not in the measured noise, but hit the pilots as they do data."""
+    return np.fmax(from_noise, variance / links.bench.scenario.tau_p)
 
 
 def _codewords(
-    links: Links, plan: BlockPlan, key: str, count: int, report: Report, margin_db: float
+    links: Links,
+    plan: BlockPlan,
+    key: str,
+    count: int,
+    report: Report,
+    gain_error: Real | float = 0.0,
 ) -> Codewords:
-    asked, mcs = links.bench.waveform.mcs, report.sent_mcs
-    margin_db += _MOVING_MARGIN_DB * (report.change_db > _MOVING_DB)
+    asked, mcs, users = links.bench.waveform.mcs, report.sent_mcs, links.wiring.users
     if mcs is None:
-        by_user = report.sinr.reshape(-1, links.wiring.users).T
-        mcs = np.array(
-            [
-                asked if isinstance(asked, int) else choose_mcs(sinr, len(sinr) * count, margin_db)
-                for sinr in by_user
-            ]
+        mcs = (
+            np.full(users, asked)
+            if isinstance(asked, int)
+            else _choose(links, count, report, gain_error)
         )
     return Codewords(f"{plan.seed}/{plan.index}/{key}", mcs, links.modem.band, count)
 
 
-def _equalized(received: Complex, gains: Complex, noise: Real) -> Equalized:
-    """``gains[..., k, i]`` is what user i's stream leaves in user k's signal."""
-    own = gains.diagonal(axis1=-2, axis2=-1)
-    others = power(gains).sum(axis=-1, where=~np.eye(gains.shape[-1], dtype=bool))
-    with np.errstate(divide="ignore", invalid="ignore"):  # The decoder takes those as lost.
-        return Equalized(received / own[..., None], (others + noise) / power(own))
+def _choose(links: Links, count: int, report: Report, gain_error: Real | float) -> Index:
+    """The report's gain was fitted to known symbols, and the decoder will have only pilots."""
+    users, sinr = links.wiring.users, np.fmax(report.sinr, 1e-30)
+    met = sinr_after_refit(sinr, _gain_error(links, gain_error, 1 / sinr)).reshape(-1, users)
+    symbols = len(met) * count
+    # A report from n symbols has a standard error of 1/√n.
+    margins_db = _LEAST_MARGIN_DB + to_db(1 + 1.5 / math.sqrt(symbols)) + report.margin_db
+    each = zip(met.T, np.broadcast_to(margins_db, users), strict=True)
+    return np.array([choose_mcs(sinr, symbols, margin_db) for sinr, margin_db in each])
