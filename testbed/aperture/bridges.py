@@ -20,6 +20,8 @@ RUNGS = range(-12, 13)
 
 _PRIOR = 25.0
 """One over the variance with which a port's error is expected to differ from the others'."""
+_LEAST_SNR = 10.0
+"""Under this, a spur that both readings share could pass for the channel."""
 _BEST = 1e-5
 """No pair of ports is trusted to a smaller variance, however strong it is."""
 
@@ -44,9 +46,9 @@ class Step(NamedTuple):
         strongest = products.reshape(len(products), -1)[:, [upper.gain.argmax()]]
         cross = (products * fit_ramp(strongest).phasors(len(products)).conj()[..., None]).mean(0)
         variance = (lower.noise + upper.noise) / len(products) + _BEST * upper.gain + 1e-300
+        trust = (np.minimum(lower.snr, upper.snr) > _LEAST_SNR) / variance
         cross, weight = (
-            (x / variance).sum(axis=int(self.of_receiver), keepdims=True)
-            for x in (cross, upper.gain)
+            (x * trust).sum(axis=int(self.of_receiver), keepdims=True) for x in (cross, upper.gain)
         )
         usual = (abs(cross).sum() + _PRIOR) / (weight.sum() + _PRIOR)
         factor = (cross + _PRIOR * usual) / (weight + _PRIOR)

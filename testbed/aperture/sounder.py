@@ -31,7 +31,7 @@ _TOO_LOUD, _LOUD_ENOUGH = 0.3, 0.02
 _ENOUGH_SNR, _FAINT_SNR = from_db(25), from_db(15)
 _BEACONS, _MANY_BEACONS = 16, 128
 """A short probe fits between other people's packets."""
-_PROBES, _LEAST_PROBES, _MOST_FAULTS = 5, 3, 15
+_PROBES, _LEAST_PROBES, _MOST_FAULTS = 5, 3, 8
 _SEARCHES = 3
 _log = logging.getLogger(__name__)
 
@@ -63,20 +63,25 @@ class Sounder:
         heard = [fault for fault in faults.values() if fault.reason != "no signal"]
         raise min(heard, key=lambda fault: fault.reason == "clipping")
 
-    def step(self, lower: int, usual: int) -> Step | None:
-        """Readings on that rung and the next, or None if either fails.
+    def step(self, lower: int, known: Reading) -> Step | None:
+        """Readings on that rung and the next, or None if they cannot be had here.
 
-        The samples are scaled down, so that neither is louder than the ``usual`` rung.
+        The samples are scaled down as far as the ``known`` channel needs, alike for both.
         """
         if not {lower, lower + 1} <= self._ladder.keys():
             return None
-        over_db = sum(self._ladder[lower + 1]) - sum(self._ladder[usual])
-        amplitude = from_db(-max(over_db, 0) / 2)
+        loudest = known.gain.max() * self._nominal(*self._ladder[lower + 1])
+        amplitude = math.sqrt(_TOO_LOUD / max(2 * loudest, _TOO_LOUD))
+        readings = []
+        for rung in (lower, lower + 1):
+            for _ in range(_SEARCHES):
+                with suppress(SignalError):
+                    readings.append(self._read(rung, amplitude)[0])
+                    break
+            else:
+                return None
         same_tx = self._ladder[lower][0] == self._ladder[lower + 1][0]
-        with suppress(SignalError):
-            below, above = (self._read(rung, amplitude)[0] for rung in (lower, lower + 1))
-            return Step(below, above, of_receiver=same_tx)
-        return None
+        return Step(readings[0], readings[1], of_receiver=same_tx)
 
     def rest(self) -> None:
         """An idle transmitter still leaks, unless it is turned right down."""
@@ -115,14 +120,24 @@ class Sounder:
         tx_db, rx_db = self._ladder[rung]
         tx_db = self._sender.set_gains(self._tx.rx_gain_range_db[0], tx_db).tx_gain_db
         rx_db = self._listener.set_gains(rx_db, self._rx.tx_gain_range_db[0]).rx_gain_db
-        reading, name = Reading.of_probes(self._probes(amplitude, beacons)), self._listener.name
-        nominal_db = Gains(self._sender.name, tx_db, {name: rx_db}).lossless_db(self._bench, name)
-        return reading.times(from_db(-nominal_db / 2) / amplitude), float(reading.gain.max())
+        reading = Reading.of_probes(self._probes(amplitude, beacons))
+        scale = amplitude * math.sqrt(self._nominal(tx_db, rx_db))
+        return reading.times(1 / scale), float(reading.gain.max())
+
+    def _nominal(self, tx_db: float, rx_db: float) -> float:
+        """The gain from samples to samples over a link with no loss."""
+        name = self._listener.name
+        return from_db(
+            Gains(self._sender.name, tx_db, {name: rx_db}).lossless_db(self._bench, name)
+        )
 
     def _probes(self, amplitude: float, beacons: int) -> list[Complex]:
+        """It gives up soon if the gains seem wrong. A torn frame does not say that they are."""
         probes: list[Complex] = []
         faults: list[SignalError] = []
-        while len(probes) < _PROBES and len(faults) < (_MOST_FAULTS if probes else _LEAST_PROBES):
+        while len(probes) < _PROBES and len(faults) < _MOST_FAULTS * (1 + bool(probes)):
+            if not probes and sum(fault.reason != "torn" for fault in faults) == _LEAST_PROBES:
+                break
             try:
                 (heard,) = self._links(amplitude).probe("survey", self._link.sender, beacons)
             except SignalError as fault:

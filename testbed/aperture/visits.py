@@ -105,7 +105,7 @@ class Visits:
             for step in self._rungs.steps(link):
                 near = rung - _REACH <= step < rung + _REACH
                 wanted = near and self._bridges.variance(link, step) > _WELL_BRIDGED
-                if wanted and (readings := sounder.step(step, rung)):
+                if wanted and (readings := sounder.step(step, reading)):
                     self._bridges.add(link, step, readings)
         else:
             names = (link.listener.name, link.sender.name, position)
