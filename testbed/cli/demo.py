@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from testbed.cli.common import JsonOption, SeedOption, console
-from testbed.cli.trials import BlocksOption, OutOption, run_and_print
+from testbed.cli.trials import BlocksOption, DetailsOption, OutOption, run_and_print
 
 
 def command(
@@ -16,6 +16,7 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="A room's echoes, in place of the office's.")
     ] = None,
     out: OutOption = None,
+    details: DetailsOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Run the paper's scenario across a simulated office, and compare measured with modeled."""
@@ -27,7 +28,7 @@ def command(
     bench = tomllib.loads(example_text("office"))
     bench["sim"]["paths"] = paths
     if iio_problem() is None:
-        backend, why = "emulated", "real pyadi-iio and libiio, talking to boards on 127.0.0.1"
+        backend, why = "emulated", "pyadi-iio and libiio, with boards on 127.0.0.1"
     else:
         backend, why = "sim", "libiio cannot be used here, and 'xlmimo doctor' says why"
     console(stderr=True).print(f"Using the {backend} backend: {why}.")
@@ -39,5 +40,6 @@ def command(
         selector="hrnp,all",
         out=out,
         live=True,
+        details=details,
         as_json=as_json,
     )

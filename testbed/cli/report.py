@@ -11,7 +11,7 @@ from testbed.names import printable
 
 def command(
     folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="What a run or a sweep was given as --out.")
+        Path, typer.Argument(metavar="DIR", help="What another command was given as --out.")
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The page, in place of DIR/report.html.")
@@ -23,14 +23,21 @@ def command(
         str | None,
         typer.Option(metavar="LABEL", help="The run's variant to plot, such as 'hrnp N=6'."),
     ] = None,
+    figures: Annotated[
+        str | None,
+        typer.Option(metavar="pdf|svg|png", help="Also write each plot as a file, with a CSV."),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Write one self-contained HTML page for a run or a sweep, and CSV beside it."""
+    """Write one HTML page for a run, a campaign, a sweep or a survey, and CSV beside it."""
     from testbed.view.report import write_report
 
-    written = write_report(folder, out, skip_damaged=skip_damaged, variant=variant)
+    written = write_report(folder, out, skip_damaged=skip_damaged, variant=variant, figures=figures)
     if as_json:
         print_json(written.to_json())
     else:
-        for path in (written.page, *written.tables):
+        numbers = {path.with_suffix(".csv") for path in written.figures}
+        for path in (written.page, *(path for path in written.tables if path not in numbers)):
             console().out(printable(f"Wrote {path}"))
+        for path in written.figures:
+            console().out(printable(f"Wrote {path} and .csv"))

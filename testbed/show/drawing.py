@@ -45,6 +45,10 @@ STYLE: dict[Any, Any] = {
     "text.usetex": False,
 }
 _UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_SHAPES: dict[str, dict[str, Any]] = {
+    "dots": {"linestyle": "none"},
+    "steps": {"drawstyle": "steps-post"},
+}
 _MOST_MARKERS = 12
 _LETTERS_A_COLUMN = 54
 
@@ -104,13 +108,20 @@ def _panel(axes: Axes, plot: Plot, looks: Sequence[dict[str, Any]]) -> None:
         _named_rows(axes, plot, looks, names)
     else:
         axes.set(xlabel=literal(plot.x_label, _LETTERS_A_COLUMN), ylabel=literal(plot.y_label, 36))
-        axes.set(xscale="log" if plot.log_x else "linear", yscale="log" if plot.log_y else "linear")
+        if plot.log_x:
+            axes.set_xscale("log")
+        if plot.log_y:  # Limits come first, since a curve may be all zeros.
+            known = [y for curve in plot.curves for _, y, _, _ in curve.points() if y > 0]
+            axes.set_ylim(0.8 * min(known, default=1), 1.25 * max(known, default=1))
+            axes.set_yscale("log", nonpositive="mask")
         for curve, look in zip(plot.curves, looks, strict=True):
             _curve(axes, curve, look, plot.log_x)
         _ticks(axes, plot)
     axes.set_title(literal(plot.title, 30 if names else _LETTERS_A_COLUMN - 8))
     if plot.finish:
         plot.finish(axes)
+    if plot.log_y:
+        _plain_decades(axes.yaxis, axes.get_ylim())
 
 
 def _curve(axes: Axes, curve: Curve, look: dict[str, Any], log_x: bool) -> None:
@@ -119,14 +130,14 @@ def _curve(axes: Axes, curve: Curve, look: dict[str, Any], log_x: bool) -> None:
     band = {"color": look["color"], "alpha": 0.15, "linewidth": 0}
     few = len(x) <= _MOST_MARKERS
     if curve.shape == "level":
-        ends = {"markevery": [1, 3], "transform": axes.get_yaxis_transform()}
-        axes.plot([0, 0.25, 0.5, 0.75, 1], np.repeat(y, 5), scalex=False, **look | ends)
+        look = look | {"markevery": [1, 3], "linewidth": 0.8, "markersize": 3, "zorder": 2}
+        across = axes.get_yaxis_transform()
+        axes.plot(np.linspace(0, 1, 5), np.repeat(y, 5), scalex=False, transform=across, **look)
         if np.isfinite(low + high).all():
             axes.axhspan(low[0], high[0], **band)
         return
-    style = {"dots": {"linestyle": "none"}, "steps": {"drawstyle": "steps-post"}}
     spaced = None if few or curve.shape == "dots" else _spaced(np.log(x) if log_x else x)
-    axes.plot(x, y, markevery=spaced, **look | style.get(curve.shape, {}))
+    axes.plot(x, y, markevery=spaced, **look | _SHAPES.get(curve.shape, {}))
     if np.isfinite(low + high).any():
         if few:
             axes.vlines(x, low, high, look["color"], linewidth=0.9)
@@ -150,7 +161,7 @@ def _named_rows(axes: Axes, plot: Plot, looks: Sequence[dict[str, Any]], names: 
                 for x in curve.x]  # fmt: skip
         y, low, high = np.array([point[1:] for point in curve.points()]).reshape(-1, 3).T
         axes.hlines(rows, low, high, look["color"], linewidth=0.9)
-        axes.plot(y, rows, **look | {"linestyle": "none"})
+        axes.plot(y, rows, **look | _SHAPES["dots"])
     axes.set_yticks(range(len(names)), [literal(name, 22) for name in names])
     axes.set(xlabel=literal(plot.y_label, 34), ylim=(len(names) - 0.5, -0.5))
     axes.set_yticks(np.arange(len(names) - 1) + 0.5, minor=True)
@@ -169,9 +180,7 @@ def _ticks(axes: Axes, plot: Plot) -> None:
         axes.xaxis.set_major_locator(
             MaxNLocator(8, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
         )
-    if plot.log_y:
-        _plain_decades(axes.yaxis, axes.dataLim.intervaly)
-    elif plot.from_zero:
+    if plot.from_zero and not plot.log_y:
         axes.set_ylim(0, 1.06 * max(axes.dataLim.y1, 0) or 1)
 
 
@@ -190,14 +199,16 @@ def _legend(figure: Figure, curves: Sequence[Curve], looks: Sequence[dict[str, A
     several = len({curve.name for curve in curves if curve.kind}) > 1
     for curve, look in zip(curves, looks, strict=True):
         if curve.kind:
-            kinds[curve.kind] = Line2D([], [], **look | ({"marker": ""} if several else {}))
+            kinds[curve.kind] = Line2D([], [], **look)
+            kinds[curve.kind].set_marker("" if several else look["marker"])
             look = {"marker": look["marker"], "color": INK, "linestyle": "none"}
         if curve.name:
             names.setdefault(literal(curve.name, 44), Line2D([], [], **look))
     for axes in figure.axes:
         names |= {name: mark for mark, name in zip(*axes.get_legend_handles_labels(), strict=True)}
     key = kinds | names
-    for columns in range(min(len(key), 3 * round(figure.get_figwidth() / COLUMN_IN)), 0, -1):
+    most = len(kinds) if kinds and names else 3 * round(figure.get_figwidth() / COLUMN_IN)
+    for columns in range(min(len(key), max(most, 2)), 0, -1):
         marks, labels = _row_by_row(list(key.values()), columns), _row_by_row(list(key), columns)
         legend = figure.legend(marks, labels, loc="outside lower center", ncols=columns)
         size = legend.get_window_extent()

@@ -6,6 +6,7 @@ curves differ by colour alone, so a figure can be printed in grey.
 """
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 from testbed.show.plot import Curve
@@ -37,14 +38,17 @@ _KINDS: dict[str, dict[str, Any]] = {
 _SCHEMES = {"zf": ("-", 0.0), "mr": ("--", 0.4), "rzf": (":", 0.2)}
 """Dashes, and how much white is mixed into the selector's colour."""
 _OTHER_DASHES = ("-.", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
-_MARKERS = "os^DvP<X>*ph"
+_MARKERS, _MARKERS_OF_ALL = "os^vP<>*ph", "DXd"
 
 
 def looks_of(curves: Sequence[Curve]) -> list[dict[str, Any]]:
     """Matplotlib's line properties for each of the curves of one figure."""
     names = list(dict.fromkeys(curve.name for curve in curves))
+    whole = [name for name in names if _split(name)[0] == "all"]
+    markers = dict(zip((name for name in names if name not in whole), cycle(_MARKERS)))
+    markers |= zip(whole, cycle(_MARKERS_OF_ALL))
     return [
-        {"marker": _MARKERS[names.index(curve.name) % len(_MARKERS)]}
+        {"marker": markers[curve.name]}
         | (_KINDS[curve.kind] if curve.kind else method_look(curve.name, names))
         | dict(curve.look)
         for curve in curves

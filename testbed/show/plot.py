@@ -1,6 +1,8 @@
 """A plot as its numbers: curves with their intervals, on one pair of axes."""
 
 import math
+import re
+import zlib
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,6 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+Kind = Literal["measured", "modeled", "reference"]
+KINDS: tuple[Kind, ...] = ("measured", "modeled", "reference")
 Values = Collection[Any]
 """A list or an array of numbers. None and NaN are not known, and are not drawn."""
 
@@ -27,7 +31,7 @@ class Curve:
     name: str = ""
     """What it is of. A method is named by its selector, then its scheme: ``hrnp zf N=6``."""
     kind: str = ""
-    """``measured``, ``modeled`` or ``reference``, where a plot sets them side by side."""
+    """One of the `KINDS`, where a plot sets them side by side."""
     bounds: tuple[Values, Values] | None = None
     """The low and high ends of intervals that are not symmetric, in place of ``ci95``."""
     shape: Literal["line", "level", "steps", "dots"] = "line"
@@ -83,11 +87,6 @@ class Plot:
         )
         return [{**row, **self.about} for row in self.numbers or points]
 
-    @property
-    def is_empty(self) -> bool:
-        """Whether it has nothing to show but zeros, as the outage of a good link."""
-        return not (self.numbers or any(abs(p[1]) > 0 for c in self.curves for p in c.points()))
-
     def figure(self) -> "Figure":
         return figure_of([self])
 
@@ -97,6 +96,17 @@ def figure_of(plots: Sequence[Plot], columns: int = 2, title: str = "") -> "Figu
     from testbed.show.drawing import draw
 
     return draw(plots, min(columns, len(plots)), title)
+
+
+def file_name(*parts: str) -> str:
+    """A plot's name. If characters had to go, a checksum keeps it apart from names like it.
+
+    >>> file_name("ee", "hrnp zf"), file_name("ee", "../a")
+    ('ee-hrnp-zf', 'ee-.._a-2ecf8789')
+    """
+    whole = "-".join(filter(None, parts)).replace(" ", "-")
+    safe = re.sub(r"[^\w.=+-]", "_", whole, flags=re.ASCII)[:100]
+    return safe if safe == whole else f"{safe}-{zlib.crc32(ascii(whole).encode()):08x}"
 
 
 def _floats(values: Values) -> list[float]:

@@ -13,7 +13,8 @@ from testbed.names import printable
 if TYPE_CHECKING:
     from rich.console import Console, ConsoleOptions, RenderableType
 
-_HEADING_WIDTH = 7
+_TIGHTER = ((2, " ± ", 99), (2, " ± ", 10), (2, " ± ", 7), (1, " ± ", 7), (1, "±", 7), (1, "±", 1))
+"""The gap between columns, how an interval is joined on, and where a heading wraps."""
 _FOLDED_WIDTH = 16
 """Names are not folded to less than this."""
 
@@ -43,29 +44,19 @@ class Table:
         if len(self.headings) > 5 or self.words > 2:
             layout = "stacked"
             names = "".join(f"--h{i}:{_css(h)};" for i, h in enumerate(self.headings, 1))
-        body = "".join(self._tr("td", row, i in self.strong) for i, row in enumerate(self.rows))
+        body = "".join(_tr("td", row, i in self.strong) for i, row in enumerate(self.rows))
         return (
-            f'<div class="scroll"><table class="{layout}" style="{names}">\n'
-            f"<thead>{self._tr('th', self.headings)}</thead>\n<tbody>\n{body}</tbody></table></div>"
+            f'<div class="scroll"><table class="words-{self.words} {layout}" style="{names}">\n'
+            f"<thead>{_tr('th', self.headings)}</thead>\n<tbody>\n{body}</tbody></table></div>"
         )
-
-    def _tr(self, tag: str, cells: Sequence[str], strong: bool = False) -> str:
-        """A narrow cell may break before an interval, but not inside it."""
-        line = ""
-        for i, cell in enumerate(cells):
-            words = ' class="words" style="text-align:left"' * (i < self.words)
-            text = html_text(cell).replace("± ", "±&nbsp;")
-            line += f"<{tag}{words}>{f'<b>{text}</b>' if strong else text}</{tag}>"
-        return f"<tr>{line}</tr>\n"
 
     def __rich_console__(
         self, console: "Console", options: "ConsoleOptions"
     ) -> Iterator["RenderableType"]:
         """A digit is never cut off. To fit, the table tightens, folds its names, then splits."""
-        settings = ((2, " ± ", False), (2, " ± ", True), (1, " ± ", True), (1, "±", True))
         room, numbers = options.max_width, range(self.words, len(self.headings))
-        for fold, (gap, sign, wrapped) in product((False, True), settings):
-            table = self._spelt(sign, wrapped)
+        for fold, (gap, sign, heading_width) in product((False, True), _TIGHTER):
+            table = self._spelt(sign, heading_width)
             widths = table._widths()
             least = [min(w, _FOLDED_WIDTH) if fold else w for w in widths[: self.words]]
             if sum((*least, *widths[self.words :])) + gap * (len(widths) - 1) <= room:
@@ -77,11 +68,13 @@ class Table:
                 return
         yield table._for_rich(gap)
 
-    def _spelt(self, sign: str, wrapped: bool) -> "Table":
+    def _spelt(self, sign: str, heading_width: int) -> "Table":
         rows = [[printable(cell).replace(" ± ", sign) for cell in row] for row in self.rows]
         headings = list(map(printable, self.headings))
-        for i in range(self.words, len(headings)) if wrapped else ():
-            width = max([_HEADING_WIDTH, *(len(row[i]) for row in rows)])
+        for i in range(self.words, len(headings)):
+            width = max(
+                [heading_width, *(len(line) for row in rows for line in row[i].split("\n"))]
+            )
             headings[i] = "\n".join(wrap(headings[i], width, break_long_words=False))
         return replace(self, headings=headings, rows=rows)
 
@@ -114,6 +107,13 @@ class Table:
 
 def html_text(text: str) -> str:
     return escape(printable(text)).replace("\n", "<br>\n")
+
+
+def _tr(tag: str, cells: Sequence[str], strong: bool = False) -> str:
+    """A narrow cell may break before an interval, but not inside it."""
+    texts = (html_text(cell).replace("± ", "±&nbsp;") for cell in cells)
+    style = ' style="font-weight:700"' * strong
+    return f"<tr{style}>{''.join(f'<{tag}>{text}</{tag}>' for text in texts)}</tr>\n"
 
 
 def _css(text: str) -> str:

@@ -6,14 +6,20 @@ that has too few blocks behind it, is None.
 
 import math
 from dataclasses import asdict, dataclass, field
+from itertools import groupby
 from typing import Any, Literal
 
 from testbed.radio.protocol import Backend, Origin
+from testbed.show import Plot, Shown, Table
+from testbed.show.cells import Record
+from testbed.show.plot import KINDS as KINDS
+from testbed.show.plot import Kind as Kind
+from testbed.trial.presentation import words
+from testbed.trial.presentation.overview import overview
+from testbed.trial.presentation.plots import run_plots
+from testbed.trial.presentation.rows import variant_rows
 from testbed.trial.scoring.delivered import Delivered
 from testbed.trial.scoring.health import RadioSummary
-
-Kind = Literal["measured", "modeled", "reference"]
-KINDS: tuple[Kind, ...] = ("measured", "modeled", "reference")
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,11 @@ class Figures:
     power_ci95: float | None = None
     ee_bit_per_j: float | None = None
     ee_ci95: float | None = None
+
+    @property
+    def se(self) -> float | None:
+        """Uplink plus downlink."""
+        return None if self.se_ul is None or self.se_dl is None else self.se_ul + self.se_dl
 
 
 @dataclass(frozen=True)
@@ -115,6 +126,10 @@ class VariantSummary:
     def outage_of(self, kind: Kind) -> float | None:
         return (self.outage, self.modeled_outage, self.reference_outage)[KINDS.index(kind)]
 
+    def gain_of(self, kind: Kind) -> tuple[float | None, float | None]:
+        """Its EE over that of the `baseline`, and half the interval."""
+        return (self.ee_gain_over_all or {}).get(kind), (self.ee_gain_over_all_ci95 or {}).get(kind)
+
 
 @dataclass(frozen=True)
 class BestN:
@@ -129,8 +144,10 @@ class BestN:
     """Measured and modeled: each N that cannot be told from the best, at 95 %. The best is one."""
 
 
-@dataclass(frozen=True)
-class Summary:
+@dataclass(frozen=True, repr=False)
+class Summary(Shown):
+    """What `testbed.run` and `testbed.replay` return."""
+
     backend: Backend
     origin: Origin
     """Where the samples came from. Only ``hardware`` is a measurement of real radios."""
@@ -188,9 +205,55 @@ class Summary:
     def motion_db(self) -> float | None:
         return self.variants[0].motion_db
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether every downlink was measured. A replay cannot measure one that was never sent."""
+        return all(variant.measured.se_dl is not None for variant in self.variants)
+
+    @property
+    def by_curve(self) -> list[VariantSummary]:
+        """The variants curve by curve, and along each in order of N."""
+        return sorted(self.variants, key=lambda variant: variant.place)
+
+    @property
+    def best_of_each_curve(self) -> list[VariantSummary]:
+        """Each method at its N of highest measured EE."""
+        return [max(curve, key=_ee) for _, curve in groupby(self.by_curve, lambda v: v.series)]
+
+    @property
+    def leader(self) -> VariantSummary:
+        """The selection of highest EE on modeled watts: as measured, if the run `is_whole`."""
+        kind: Kind = "measured" if self.is_whole else "modeled"
+        return max(self.variants, key=lambda v: (v.selector != "all", _ee(v, kind)))
+
+    @property
+    def rows(self) -> list[Record]:
+        """A flat dictionary for each variant, with the columns of ``report.csv``."""
+        return list(variant_rows(self))
+
+    def finding(self) -> str:
+        return words.finding(self)
+
+    def source(self) -> str:
+        return words.SOURCES[self.origin]
+
+    def table(self) -> Table:
+        return overview(self)
+
+    def plots(self) -> dict[str, Plot]:
+        return run_plots(self)
+
+    def cautions(self) -> tuple[str, ...]:
+        ended = (f"The run ended early. {self.stopped}",) if self.stopped else ()
+        return ended + words.calling_for_action(self.notes)
+
     def to_json(self) -> dict[str, Any]:
         """What ``--json`` prints. The first variant's figures also stand at the top."""
         first = asdict(self.variants[0])
         return {
             key: first[key] for key in (*KINDS, "delivered", "turnaround_s", "motion_db")
         } | asdict(self)
+
+
+def _ee(variant: VariantSummary, kind: Kind = "measured") -> float:
+    return variant.on_modeled_watts(kind).ee_bit_per_j or 0.0

@@ -4,21 +4,95 @@ import numpy as np
 
 from testbed.arrays import Real
 from testbed.study.output.peaks import Peak
+from testbed.trial.presentation.words import WAYS, megahertz
 from testbed.trial.summary import BestN, Summary, VariantSummary
-from testbed.view.tables import GAP_NAMES, WAYS, megahertz
+from testbed.view.tables import GAP_NAMES
 
 NOTHING_DB = -100.0
 """A ratio under this stands for nothing that could be told from the noise."""
 _NOTABLE_DIFFERENCE = 0.02
 _COMBINING = {"air": "all radios send at once", "summed": "radios take turns, and are summed"}
-_CAUSES = {
-    # The reference's own loss to estimation is in `draws`, so only the sum compares.
-    "chance in these blocks' channels and estimates": ("draws", "estimation"),
-    "the bench's noise": ("bench_snr",),
-    "the room's motion": ("ageing",),
-    "errors in the calibration": ("calibration",),
-    "the radios' impairments": ("distortion",),
+KINDS = (
+    "Measured comes from the errors of received symbols. Modeled is the paper's SINR on this "
+    "bench's channel and noise. Reference is the paper's Monte-Carlo. SE is in bit/s/Hz, summed "
+    "over users."
+)
+_UNDER_MODELED = {
+    "motion": ("ageing",),
+    "calibration": ("calibration",),
+    "distortion": ("distortion",),
 }
+_UNDER_REFERENCE = {
+    "the bench's noise": ("bench_snr",),
+    # The reference's own loss to estimation is in `draws`, so only the sum compares.
+    "estimation and chance": ("draws", "estimation"),
+}
+_CAUSES = _UNDER_REFERENCE | _UNDER_MODELED
+
+
+def origin(*runs: Summary) -> str:
+    """Where the samples and the watts came from, and how many blocks count."""
+    first, kept, blocks = runs[0], sum(r.kept for r in runs), sum(r.blocks for r in runs)
+    source = first.source().replace(first.origin, first.origin.upper())
+    tally = f"{kept:,} of {blocks:,} kept" if runs[1:] or kept == blocks else counts(first)
+    watts = "modeled and metered" if any(run.meter_covers for run in runs) else "modeled"
+    said = (
+        f"{source}{', not hardware' * (first.origin != 'hardware')}; {watts} watts"
+        f"{'' if runs[1:] else f'; K = {first.users}'}. Blocks: {tally}."
+    )
+    summed = [WAYS[w].lower() for w in WAYS if any(r.combining[w] == "summed" for r in runs)]
+    turns = f" Radios take turns on the {' and '.join(summed)}, and are summed as if in step."
+    return said + turns * bool(summed)
+
+
+def scope(*runs: Summary) -> str:
+    """How far the figures can be carried."""
+    gain = ", and the gain also depends on the bench's transmit ceiling, loss and power model"
+    return (
+        "± is half a 95 % interval. It holds for this one room"
+        f"{gain * any(variant.baseline for run in runs for variant in run.variants)}."
+    )
+
+
+def losses(summary: Summary) -> str:
+    """Where the leader's gap went: from the reference to modeled SE, and on to measured SE."""
+    gap, label = summary.leader.gap, summary.leader.label
+    if not (ways := [way for way in WAYS if None not in gap[way].values()]):
+        return ""
+    modeled, reference = (
+        {cause: sum(gap[w][s] or 0.0 for w in ways for s in steps) for cause, steps in of.items()}
+        for of in (_UNDER_MODELED, _UNDER_REFERENCE)
+    )
+    measured = "Measured" if summary.table().headings[0] == label else f"For {label}, measured"
+    return (
+        f"{measured} {'SE' if ways[1:] else f'{WAYS[ways[0]].lower()} SE'} is "
+        f"{_difference(modeled, ' bit/s/Hz', 'modeled')}. "
+        f"Modeled is {_difference(reference, '', 'the reference')}."
+    )
+
+
+def _difference(lost: dict[str, float], unit: str, above: str) -> str:
+    """Such as ``2.8 under modeled (distortion 1.9, calibration 0.6)``."""
+    total = sum(lost.values())
+    if not round(total, 1):
+        return f"within 0.1{unit} of {above}"
+    shares = sorted(((se * np.sign(total), cause) for cause, se in lost.items()), reverse=True)
+    causes = ", ".join(f"{cause} {se:.1f}" for se, cause in shares if round(se, 1))
+    said = f"{abs(total):.1f}{unit} {'under' if total > 0 else 'over'} {above}"
+    return f"{said} ({causes})" if causes else said
+
+
+def decoded(summary: Summary, variant: VariantSummary) -> str:
+    """Its coded data, beside those of all antennas."""
+    if not (ours := variant.delivered):
+        return ""
+    theirs = next((v.delivered for v in summary.variants if v.label == variant.baseline), None)
+    rates = [
+        f"{d.throughput_bit_per_s / 1e6:.4g} Mbit/s{' (capped)' * d.capped}"
+        for d in filter(None, (ours, theirs))
+    ]
+    said = f"Decoded: {', and '.join(rates)}{' with all antennas' * bool(theirs)}."
+    return said + " A capped rate is at the top MCS, so it hides part of the SE." * ("cap" in said)
 
 
 def waveform(kind: str, subcarriers: int) -> str:
@@ -47,7 +121,8 @@ def terms(summary: Summary) -> str:
         f"Outage is the share of the {summary.kept * summary.users:,} (block, user) pairs with an "
         "SINR under 0 dB in either direction. A Shannon rate is SE times bandwidth: a bound, and "
         f"not decoded bits. EE uses it on the scenario's {megahertz(summary.bandwidth_hz)}, while "
-        f"this bench sends {summary.symbol_rate_hz / 1e6:.4g} million symbols a second."
+        f"this bench sends {summary.symbol_rate_hz / 1e6:.4g} million symbols a second. Users and "
+        "antennas count from 0."
         + " Set waveform.mcs to decode bits too."
         * (not is_coded(summary) and any(v.measured.se_dl for v in summary.variants))
     )

@@ -97,7 +97,7 @@ def users(glyphs: Glyphs, block: KeptBlock, width: int, rows: int) -> list[Text]
         user = block.users[k]
         strip, size = cells.shrink(np.frombuffer(user.strip.encode(), np.uint8) - ord("0"), room)
         states |= set(strip.tolist())
-        line = Text(f"{k + 1:>{margin - 1}} ") + glyphs.strip(strip.tolist(), room // len(strip))
+        line = Text(f"{k:>{margin - 1}} ") + glyphs.strip(strip.tolist(), room // len(strip))
         lines.append(fit(line, margin + room) + _sinrs(user))
     size *= block.antennas_per_cell
     key = Text()

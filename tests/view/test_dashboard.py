@@ -79,7 +79,7 @@ def test_power_terms_that_do_not_fit_are_added_up():
 def test_the_weakest_users_and_a_clipping_radio_are_the_ones_shown(trial, screen):
     text = "\n".join(screen(trial.enlarged(2048, 128, 64).snapshot(), encoding="ascii"))
     assert re.search(r"weakest \d of 128 users", text)
-    assert re.search(r"^  1 #=+ +0\.0 +0\.0 +0\.0 +0\.0\n  2 #=+ +1\.0 ", text, re.MULTILINE)
+    assert re.search(r"^  0 #=+ +0\.0 +0\.0 +0\.0 +0\.0\n  1 #=+ +1\.0 ", text, re.MULTILINE)
     assert re.search(r"of 64.*\nradio63 .* CLIP ", text)
 
 
@@ -88,7 +88,7 @@ def test_a_strip_shows_each_state_without_colour(trial, screen):
     user = replace(snapshot.block.users[0], strip="0123" * 12)
     snapshot = replace(snapshot, block=replace(snapshot.block, users=(user,)))
     text = "\n".join(screen(snapshot, encoding="ascii"))
-    assert "1 " + ".=o#" * 12 in text
+    assert "0 " + ".=o#" * 12 in text
     assert "# selected  o selected hidden  = visible  . hidden" in text
 
 

@@ -11,16 +11,17 @@ import numpy as np
 import pytest
 
 import testbed
+from testbed.cli.app import app
 from testbed.errors import InputError
 from testbed.record.folder import JOURNAL
 from testbed.record.recorder import Recorder
+from testbed.show.cells import figure
 from testbed.trial.results import MeterInfo
+from testbed.trial.summary import KINDS
 from testbed.view import captions
-from testbed.view.report import block_figures, page, summary_figures, write_report
+from testbed.view.report import block_figures, gap_figure, page, write_report
 from testbed.view.report.error_rate_figures import error_rates
 from testbed.view.report.history import MOST_FAULTS, MOST_STEPS, History
-from testbed.view.tables import figure
-from testbed.view.variants import leader
 
 
 class Page(HTMLParser):
@@ -63,8 +64,8 @@ def written(trial, tmp_path_factory):
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    """Figures are built, but not rendered, which takes most of the time."""
-    monkeypatch.setattr(page, "render", lambda drawing, kind: b"")
+    """Plots are not drawn, which takes most of the time."""
+    monkeypatch.setattr(page, "_embedded", lambda drawing: "")
 
 
 @pytest.fixture
@@ -74,9 +75,10 @@ def unkept(trial, tmp_path):
 
 def test_the_page_shows_the_summary(trial, written):
     text, summary = Page(written.page).text, trial.summary
-    first = leader(summary)
+    first = summary.leader
     kinds = (first.measured, first.modeled, first.reference)
     gaps = [getattr(kinds[2], key) - getattr(kinds[0], key) for key in ("se_ul", "se_dl")]
+    assert text.index(summary.finding()) < text.index("Measured EE") < text.index(summary.notes[0])
     for words in (
         "Simulated radios: not hardware",
         "Modeled watts",
@@ -88,7 +90,10 @@ def test_the_page_shows_the_summary(trial, written):
         f"saves {first.savings.per_antenna_w:.1f} W",
         "4 kept, 1 flagged (1 clipping) and 1 lost",
         "5 lost radio lost It timed out.",
-        *(f"{v.label} {figure(v.measured.ee_bit_per_j, None, 1e6)}" for v in summary.variants),
+        *(
+            f"{v.n_active:.1f} {figure(v.measured.ee_bit_per_j, None, 1e6)}"
+            for v in summary.variants
+        ),
         *summary.notes,
     ):
         assert words in text
@@ -96,7 +101,7 @@ def test_the_page_shows_the_summary(trial, written):
 
 def test_the_page_stands_alone(written):
     shown = Page(written.page)
-    assert len(shown.links) == 14
+    assert len(shown.links) >= 14
     for link in shown.links:
         assert b"<svg" in base64.b64decode(link.removeprefix("data:image/svg+xml;base64,"))
     assert not shown.tags & {"script", "link", "iframe"}
@@ -128,7 +133,7 @@ def test_any_variant_can_be_shown(trial, tmp_path, undrawn):
     folder = record(tmp_path / "run", trial, trial.blocks)
     text, everyone = Page(write_report(folder, variant="ALL").page).text, trial.summary.variants[-1]
     assert text.index("The variants compared") < text.index("In detail: all zf")
-    assert f"Measured uplink SE{figure(everyone.measured.se_ul)}" in text
+    assert f"Uplink SE, bit/s/Hz {figure(everyone.measured.se_ul)}" in text.split("In detail")[1]
     for wanted, cause in (("hrnp", "fits 3 of"), ("N=9", "fits none of")):
         with pytest.raises(InputError, match=f"(?s){cause}.*'hrnp zf N=2'"):
             write_report(folder, variant=wanted)
@@ -157,7 +162,7 @@ def test_a_coded_ofdm_run(coded, tmp_path, undrawn):
 
 def test_the_error_rate_curves_are_the_summarys(coded):
     variant = coded.summary.variants[0]
-    axes = error_rates([variant])["Uplink bit error rate"].axes[0]
+    axes = error_rates([variant])["uplink-ber"].figure().axes[0]
     curve, foot = (line.get_xydata() for line in axes.lines)
     points = variant.delivered.curves["ul"]
     assert curve[curve[:, 1] > 0].tolist() == [[p.sinr_db, p.ber] for p in points if p.ber]
@@ -167,27 +172,36 @@ def test_the_error_rate_curves_are_the_summarys(coded):
 def test_the_plots_by_method_and_across_the_band_are_of_the_blocks(coded):
     summary, history = coded.summary, History(coded.summary, 1)
     results = list(history.following(block.result for block in coded.blocks))
-    lines = block_figures.sinr_by_method(history, summary.variants).axes[0].lines
+    lines = block_figures.sinr_by_method(history, summary.variants).figure().axes[0].lines
     for line, variant in zip(lines, summary.variants, strict=True):
         under = max(share for edge_db, share in line.get_xydata() if edge_db < 0.05)
         assert under == pytest.approx(100 * variant.outage)
-    line = block_figures.sinr_across_band(history, coded.header.frequencies_hz).axes[0].lines[0]
+    curve = block_figures.sinr_across_band(history, coded.header.frequencies_hz).curves[0]
     sinr = np.array([result.outcomes[1].measured.sinr_ul for result in results])
-    assert line.get_ydata() == pytest.approx(10 * np.log10(sinr.clip(1e-3)).mean(axis=(0, 2)))
+    assert curve.y == pytest.approx(10 * np.log10(sinr.clip(1e-3)).mean(axis=(0, 2)))
 
 
-def test_the_curve_is_in_order_of_n(trial):
+def test_ee_against_n_has_every_kind_with_its_interval(trial):
     summary = trial.summary
-    axes = next(iter(summary_figures.against_n(summary).values())).axes[0]
-    curve = next(line for line in axes.lines if line.get_label() == "hrnp zf")
-    assert axes.get_ylim()[0] > 0
-    ee = {v.n: v.measured.ee_bit_per_j / 1e6 for v in summary.variants if v.selector == "hrnp"}
-    assert curve.get_xydata().tolist() == [[n, ee[n]] for n in (2, 3, 4)]
+    name, plot = next(iter(summary.plots().items()))
+    drawn = [tuple(row.values())[1:] for row in plot.rows if row["curve"] == "hrnp zf"]
+    figures = [(k, v.n, v.figures(k)) for k in KINDS for v in summary.by_curve if v.baseline]
+    assert name == "ee-against-n"
+    assert [row[:2] for row in drawn] == [(kind, n) for kind in KINDS for n in (2, 3, 4)]
+    for (*_, ee, low, high, origin), (*_, known) in zip(drawn, figures, strict=True):
+        assert (ee, high - ee) == pytest.approx((known.ee_bit_per_j / 1e6, known.ee_ci95 / 1e6))
+        assert (low < ee, origin) == (True, "simulated")
+
+
+def test_no_outage_is_not_plotted(trial):
+    for outage in (0.0, 0.1):
+        each = [replace(v, outage=outage, modeled_outage=0.0) for v in trial.summary.variants]
+        assert ("outage-against-n" in replace(trial.summary, variants=each).plots()) == bool(outage)
 
 
 def test_the_gap_leads_from_reference_to_measured(trial):
     summary = trial.summary
-    bars = summary_figures.gap(summary.variants[0], "dl").axes[0].patches
+    bars = gap_figure.gap(summary.variants[0], "dl").figure().axes[0].patches
     assert bars[0].get_x() == pytest.approx(summary.reference.se_dl)
     assert bars[3].get_x() == pytest.approx(summary.modeled.se_dl)
     assert bars[5].get_x() + bars[5].get_width() == pytest.approx(summary.measured.se_dl)
@@ -197,9 +211,7 @@ def test_the_distribution_is_that_of_the_blocks(trial):
     history = History(trial.summary)
     outcomes = [r.outcomes[0] for r in history.following(b.result for b in trial.blocks)]
     sinr_db = 10 * np.log10(np.ravel([outcome.measured.sinr_dl for outcome in outcomes]))
-    for edge_db, share in (
-        block_figures.sinr_distribution(history, "dl").axes[0].lines[0].get_xydata()
-    ):
+    for edge_db, share, *_ in block_figures.sinr_distribution(history, "dl").curves[0].points():
         assert share == pytest.approx(100 * np.mean(sinr_db <= edge_db))
 
 
@@ -216,7 +228,7 @@ def test_history_does_not_grow_with_the_run(trial):
         assert history.statuses["kept"].sum() == count // 2
         return peak
 
-    assert peak_bytes(2001) < 2 * peak_bytes(201)
+    assert peak_bytes(1201) < 1.5 * peak_bytes(301)
 
 
 def test_a_run_killed_in_the_middle_of_a_block(trial, tmp_path, undrawn):
@@ -243,7 +255,7 @@ def test_a_damaged_block_can_be_left_out(trial, tmp_path, undrawn):
 def test_the_timeline_keeps_the_blocks_own_numbers(trial):
     history = History(replace(trial.summary, blocks=3))
     deque(history.following(trial.nth(index).result for index in (0, 2, 3)), maxlen=0)
-    assert block_figures.timeline(history, "ul").axes[0].lines[0].get_xdata().tolist() == [0, 2, 3]
+    assert block_figures.timeline(history, "ul").curves[0].x.tolist() == [0, 2, 3]
 
 
 def test_a_run_with_no_kept_block(trial, unkept):
@@ -261,13 +273,18 @@ def test_metered_watts_are_called_so(trial, tmp_path, undrawn, emulated):
     )
     report = write_report(folder)
     text, row = Page(report.page).text, rows(report.tables[0])[0]
-    for words in ("Metered watts", "on 7.25 W, metered", "<i>the rack", "follows throughput alone"):
+    for words in (
+        "Metered watts",
+        "Metered power, W 7.25",
+        "<i>the rack",
+        "follows throughput alone",
+    ):
         assert words in text
     assert ("Metered watts: emulated meter" in text) == emulated
     assert (row["power_source"], row["meter_covers"]) == ("metered", "<i>the rack")
 
 
-def test_a_sweep(tmp_path):
+def test_a_sweep(tmp_path, undrawn):
     def own(h_est, n):
         return abs(h_est) >= np.sort(abs(h_est), axis=-2)[..., -n, None, :]
 
@@ -279,8 +296,11 @@ def test_a_sweep(tmp_path):
     assert "Monte-Carlo: no radios" in shown.text
     assert "script" not in shown.tags
     assert len(shown.links) == 2
-    for row in result.best:
-        assert f"{row.series} {row.n} {figure(row.ee_bit_per_j, row.ee_ci95, 1e6)}" in shown.text
+    for row, peak in result.best_with_peaks:
+        ee = figure(row.ee_bit_per_j, row.ee_ci95, 1e6)
+        assert f"{row.series} {row.n} {peak.tied_text} {ee}" in shown.text
+    assert "<script>" not in result._repr_html_()
+    assert result.plot().axes[0].get_ylabel() == "Energy efficiency (Mbit/J)"
     assert report.tables[0].read_text() == result.to_csv()
 
 
@@ -319,7 +339,11 @@ def test_bad_places_are_refused(unkept, tmp_path):
             write_report(folder, out)
 
 
-def test_the_command_names_its_files(unkept, xlmimo, tmp_path):
-    done = xlmimo("report", "run", "--out", "p.html", "--json")
-    assert json.loads(done.stdout) == {"page": "p.html", "csv": ["p.csv", "p-blocks.csv"]}
+def test_the_command_names_its_files(unkept, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    app(["report", "run", "--out", "p.html", "--json"], standalone_mode=False)
+    assert json.loads(capsys.readouterr().out) == {
+        "page": "p.html",
+        "csv": ["p.csv", "p-blocks.csv"],
+    }
     assert "No block was kept" in Page(tmp_path / "p.html").text

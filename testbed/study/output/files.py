@@ -65,7 +65,7 @@ def write_json(path: Path, document: Mapping[str, Any]) -> None:
 
 def write_figures(folder: Path, figures: Mapping[str, "Figure"]) -> None:
     """Save each figure as PNG and as PDF."""
-    from testbed.study.style import render
+    from testbed.show.drawing import render
 
     for name, figure in figures.items():
         for kind in ("png", "pdf"):

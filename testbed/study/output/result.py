@@ -1,27 +1,28 @@
 """What a sweep returns."""
 
-import csv
-import io
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import chain, repeat
 from typing import Any
 
-from testbed.names import csv_text
+from testbed.show import Plot, Shown, Table
+from testbed.show.cells import as_csv
+from testbed.study.figures import sweep_plots
 from testbed.study.output.peaks import SINR_DB, Peak, curves_of, merit
-from testbed.study.rows import Point, Row
+from testbed.study.output.tables import rows_table
+from testbed.study.rows import Point, Row, describe_point
 
 FORMAT = {"format": "xlmimo-sweep", "version": 1}
 
 
-@dataclass(frozen=True)
-class SweepResult:
+@dataclass(frozen=True, repr=False)
+class SweepResult(Shown):
     """The rows, the settings that gave them, and notes on what was read or left out."""
 
     rows: list[Row]
-    settings: Mapping[str, Any] = field(repr=False)
+    settings: Mapping[str, Any]
     notes: tuple[str, ...] = ()
-    peaks: tuple[Peak, ...] = field(default=(), repr=False)
+    peaks: tuple[Peak, ...] = ()
     """One for each of `best`, or none if the folder that was read has none."""
 
     @property
@@ -59,15 +60,29 @@ class SweepResult:
         }
 
     def to_csv(self) -> str:
-        return records_csv(row.to_json() for row in self.rows)
+        return as_csv(row.to_json() for row in self.rows)
 
+    def finding(self) -> str:
+        """Such as ``hrnp zf at N = 6 has the highest EE, 60.3 Mbit/J, ...``."""
+        row = max(self.best, key=merit)
+        size = f" at N = {row.n}" * (row.selector != "all" and row.n != "auto")
+        where = describe_point(tuple(item for item in row.point if item[0] in self.swept_keys))
+        return (
+            f"{row.series}{size} has the highest EE{f' ({where})' if where else ''}: "
+            f"{row.ee_bit_per_j / 1e6:.1f} Mbit/J, with {row.n_active:.0f} of {row.antennas} "
+            "antennas on."
+        )
 
-def records_csv(records: Iterable[Mapping[str, Any]]) -> str:
-    """A header of the first record's keys, then a line for each record."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    for i, record in enumerate(records):
-        if i == 0:
-            writer.writerow(record)
-        writer.writerow(csv_text(v) if isinstance(v, str) else v for v in record.values())
-    return text.getvalue()
+    def source(self) -> str:
+        return f"{self.rows[0].trials:,} Monte-Carlo trials"
+
+    def table(self) -> Table:
+        """Each curve at its best N."""
+        tied = [peak.tied_text for peak in self.peaks if len(self.rows) > len(self.peaks)]
+        return rows_table(self.best, self.swept_keys, tied)
+
+    def plots(self) -> dict[str, Plot]:
+        return sweep_plots(self)
+
+    def cautions(self) -> tuple[str, ...]:
+        return self.notes

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from testbed.scenario import TABLE_I
+from testbed.show.cells import as_csv
 from testbed.study import store
 from testbed.study.output.files import make_empty_folder, write_figures, write_json, write_text
-from testbed.study.output.result import SweepResult, records_csv
+from testbed.study.output.result import SweepResult
 from testbed.study.paper import published
 from testbed.study.paper.compare import Comparison, compare
 from testbed.study.paper.received import ReceivedPowers, received_powers
@@ -69,6 +70,6 @@ def _save(
         "table4-best-n": [asdict(entry) for entry in comparison.best_n],
     }
     for name, records in tables.items():
-        write_text(out / f"{name}.csv", records_csv(records))
+        write_text(out / f"{name}.csv", as_csv(records))
     write_figures(out, paper_figures(result, powers))
     write_json(out / "paper.json", comparison.to_json())

@@ -4,10 +4,10 @@ from itertools import groupby
 from pathlib import Path
 
 from rich.console import Console
-from rich.table import Table
 
 from testbed.names import printable
-from testbed.study.output.tables import plain_table, print_table
+from testbed.show import Table
+from testbed.show.cells import figure
 from testbed.study.paper import published
 from testbed.study.paper.compare import Comparison
 
@@ -20,7 +20,7 @@ def print_paper(console: Console, paper: Comparison, out: Path | None) -> None:
         ("From the text", _statements(paper)),
     ):
         console.print(f"\n{title}", style="bold")
-        print_table(console, table)
+        console.print(table)
     console.print("\nWhere we differ", style="bold")
     console.print("\n\n".join(paper.differences))
     if out:
@@ -30,40 +30,24 @@ def print_paper(console: Console, paper: Comparison, out: Path | None) -> None:
 
 
 def _best_n(paper: Comparison) -> Table:
-    headers = ("\npaper", "\nours", "best EE\nMbit/J", "EE at the\npaper's N")
-    per_scheme = (
-        scheme.upper() + h if h.startswith("\n") else h
-        for scheme in published.SCHEMES
-        for h in headers
-    )
-    table = plain_table(["K", *per_scheme])
-    for users in published.USERS:
-        cells = (
-            (
-                str(e.paper),
-                str(e.ours),
-                f"{e.ee_bit_per_j / 1e6:.2f}",
-                f"{e.ee_share_at_paper_n:.2%}",
-            )
-            for e in paper.best_n
-            if e.users == users
-        )
-        table.add_row(str(users), *(cell for group in cells for cell in group))
-    return table
+    headings, rows = ["K"], {users: [str(users)] for users in published.USERS}
+    for scheme in map(str.upper, published.SCHEMES):
+        headings += [f"{scheme} paper", f"{scheme} ours", "best EE, Mbit/J", "EE at the paper's N"]
+    for e in paper.best_n:
+        ee = figure(e.ee_bit_per_j, scale=1e6)
+        rows[e.users] += [str(e.paper), str(e.ours), ee, f"{e.ee_share_at_paper_n:.2%}"]
+    return Table(headings, list(rows.values()))
 
 
 def _complexity(paper: Comparison) -> Table:
-    names = (f"{selector} {scheme}" for selector, scheme in published.GFLOPS_COLUMNS)
-    table = plain_table(["M", "N", "K", "", *names], left=[""])
+    names, rows = (f"{selector} {scheme}" for selector, scheme in published.GFLOPS_COLUMNS), []
     for sizes, group in groupby(paper.complexity, lambda e: (e.antennas, e.n, e.users)):
         entries = list(group)
-        table.add_row(*map(str, sizes), "paper", *(f"{e.paper:,}" for e in entries))
-        table.add_row("", "", "", "ours", *(f"{e.ours:,.1f}" for e in entries))
-    return table
+        rows.append([*map(str, sizes), "paper", *(f"{e.paper:,}" for e in entries)])
+        rows.append(["", "", "", "ours", *(f"{e.ours:,.1f}" for e in entries)])
+    return Table(["M", "N", "K", "", *names], rows, words=4)
 
 
 def _statements(paper: Comparison) -> Table:
-    table = plain_table(["", "paper", "ours"], left=[""])
-    for statement in paper.statements:
-        table.add_row(statement.quantity, f"{statement.paper:.3g}", f"{statement.ours:.3g}")
-    return table
+    rows = [[s.quantity, f"{s.paper:.3g}", f"{s.ours:.3g}"] for s in paper.statements]
+    return Table(["", "paper", "ours"], rows)

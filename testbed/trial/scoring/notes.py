@@ -57,6 +57,11 @@ def _on_the_bench(bench: Bench) -> Iterator[str]:
             "phase. It shows what ideally synchronized radios would give, with the noise once "
             "per capture."
         )
+    if wiring.array_channels == 1 < wiring.antennas:
+        yield (
+            "The array has one channel, so no two antennas add in the air. This tests selection, "
+            "estimation, noise and distortion, but not whether separate chains stay in phase."
+        )
     if not overlay.channels:
         yield from _on_the_overlay(overlay, wiring)
     if not bench.calibration.by_reciprocity:

@@ -1,19 +1,16 @@
-"""`testbed.compare`: the runs' summaries, what differs between them, and what to beware of."""
+"""The runs' summaries, what differs between them, and what to beware of."""
 
 import zlib
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from os import PathLike
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError
 from testbed.record.differences import bench_keys, differences
 from testbed.record.reader import Recording, open_recording
+from testbed.trial.presentation.words import merged
 from testbed.trial.summary import Summary
-
-Folder = PathLike[str] | str
 
 
 @dataclass(frozen=True)
@@ -36,28 +33,12 @@ class Comparison:
         }
 
 
-def compare(
-    *folders: Folder | Iterable[Folder], out: Folder | None = None, skip_damaged: bool = False
-) -> Comparison:
-    """Put two or more recordings side by side, from their stored results.
-
-    ``out`` names an HTML report to write, with a CSV beside it.
-    """
-    paths = [
-        Path(folder)
-        for given in folders
-        for folder in ([given] if isinstance(given, str | PathLike) else given)
-    ]
+def read_runs(paths: Sequence[Path], skip_damaged: bool) -> Comparison:
     recordings = {name: open_recording(path) for name, path in _named(paths).items()}
     runs = {name: r.summary(skip_damaged=skip_damaged) for name, r in recordings.items()}
     found = differences([_settings(recording) for recording in recordings.values()])
-    comparison = Comparison(runs, found, (*_cautions(runs, found), *_notes_of(runs)))
-    if out is None:
-        return comparison
-    from testbed.view.compare.page import write_page
-
-    written = write_page(comparison, Path(out))
-    return replace(comparison, written=(written.page, *written.tables))
+    notes = {name: dict.fromkeys((*run.cautions(), *run.notes)) for name, run in runs.items()}
+    return Comparison(runs, found, (*_cautions(runs, found), *merged(notes, "All runs")))
 
 
 def _named(paths: Sequence[Path]) -> dict[str, Path]:
@@ -107,14 +88,3 @@ def _cautions(runs: Mapping[str, Summary], found: Mapping[str, Any]) -> Iterator
             "The results use modeled watts for every run. Metered watts stand apart, and compare "
             "only between meters that cover the same things."
         )
-
-
-def _notes_of(runs: Mapping[str, Summary]) -> Iterator[str]:
-    """Each once, after the names of the runs that have it."""
-    names = defaultdict(list)
-    for name, summary in runs.items():
-        ended = [f"The run ended early. {summary.stopped}"] if summary.stopped else []
-        for note in (*ended, *summary.notes):
-            names[note].append(name)
-    for note, having in names.items():
-        yield f"{'All runs' if len(having) == len(runs) else ', '.join(having)}: {note}"

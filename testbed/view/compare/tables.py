@@ -3,19 +3,16 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rich import box
-from rich.console import Group, RenderableType
-from rich.table import Table
-from rich.text import Text
+from rich.console import RenderableType
 
-from testbed.names import printable
 from testbed.record.differences import shown
+from testbed.show import Table
+from testbed.show.cells import figure, percent
+from testbed.show.terminal import paragraphs, say
 from testbed.trial.summary import Summary, VariantSummary
 from testbed.view import captions
 from testbed.view.compare.runs import Comparison
-from testbed.view.comparison import terminal_table
-from testbed.view.tables import Line, TextTable, figure, percent
-from testbed.view.variants import best_of_each_curve, by_curve
+from testbed.view.tables import decoded_rate
 
 _MOST_VARIANTS = 8
 _SYMBOL_RATE = "Million symbols a second"
@@ -35,8 +32,20 @@ class Entrant(NamedTuple):
 
 def entrants(comparison: Comparison) -> Iterator[Entrant]:
     for name, summary in comparison.runs.items():
-        listed = by_curve if len(summary.variants) <= _MOST_VARIANTS else best_of_each_curve
-        yield from (Entrant(name, summary, variant) for variant in listed(summary))
+        few = len(summary.variants) <= _MOST_VARIANTS
+        listed = summary.by_curve if few else summary.best_of_each_curve
+        yield from (Entrant(name, summary, variant) for variant in listed)
+
+
+def finding(comparison: Comparison) -> str:
+    best = {
+        f"{name} ({run.origin})": figure(
+            run.leader.on_modeled_watts().ee_bit_per_j, scale=1e6, digits=1
+        )
+        for name, run in comparison.runs.items()
+    }
+    each = ", ".join(f"{ee} in {name}" for name, ee in best.items())
+    return f"Measured EE in Mbit/J, with each run's best selection: {each}."
 
 
 def terms(comparison: Comparison) -> str:
@@ -56,7 +65,7 @@ def descriptions(comparison: Comparison) -> Iterator[str]:
         )
 
 
-def results(comparison: Comparison) -> TextTable:
+def results(comparison: Comparison) -> Table:
     lines = []
     for entrant in entrants(comparison):
         variant, measured = entrant.variant, entrant.variant.on_modeled_watts()
@@ -66,18 +75,18 @@ def results(comparison: Comparison) -> TextTable:
             figure(measured.se_ul, measured.se_ul_ci95),
             figure(measured.se_dl, measured.se_dl_ci95),
         )
-        lines.append(Line((f"{entrant.source}\n{variant.label}", *cells)))
+        lines.append((f"{entrant.source}\n{variant.label}", *cells))
     figures = ("EE, Mbit/J", "Outage, %", "Uplink SE", "Downlink SE")
-    return TextTable(("Run and variant", *figures), lines)
+    return Table(("Run and variant", *figures), lines)
 
 
-def deliveries(comparison: Comparison) -> TextTable:
+def deliveries(comparison: Comparison) -> Table:
     """The runs that sent coded data, each at its own bench's symbol rate."""
     lines = [
-        Line(
+        (
             (
                 f"{entrant.source}\n{entrant.variant.label}",
-                figure(coded.throughput_bit_per_s, coded.throughput_ci95, 1e6),
+                decoded_rate(coded),
                 f"{coded.symbol_rate_hz / 1e6:.4g}",
                 percent(coded.bler_ul),
                 percent(coded.bler_dl),
@@ -87,10 +96,10 @@ def deliveries(comparison: Comparison) -> TextTable:
         if (coded := entrant.variant.delivered)
     ]
     figures = ("Delivered, Mbit/s", _SYMBOL_RATE, "Uplink BLER, %", "Downlink BLER, %")
-    return TextTable(("Run and variant", *figures), lines)
+    return Table(("Run and variant", *figures), lines)
 
 
-def meters(comparison: Comparison) -> TextTable:
+def meters(comparison: Comparison) -> Table:
     """The runs that were metered. A run's variants share its watts."""
     lines = []
     for entrant in entrants(comparison):
@@ -102,31 +111,26 @@ def meters(comparison: Comparison) -> TextTable:
                 figure(measured.ee_bit_per_j, measured.ee_ci95, 1e6),
                 f"{run.symbol_rate_hz / 1e6:.4g}",
             )
-            lines.append(Line(cells))
+            lines.append(cells)
     figures = ("Metered power, W", "Metered EE, Mbit/J", _SYMBOL_RATE)
-    return TextTable(("Run and variant", *figures), lines)
+    return Table(("Run and variant", *figures), lines)
 
 
-def settings(comparison: Comparison) -> TextTable:
-    lines = [Line((key, *map(shown, values))) for key, values in comparison.differences.items()]
-    return TextTable(("What differs", *comparison.runs), lines)
+def settings(comparison: Comparison) -> Table:
+    """Values can be as long as a path, so all are set as words, which fold."""
+    rows = [(key, *map(shown, values)) for key, values in comparison.differences.items()]
+    return Table(("What differs", *comparison.runs), rows, words=1 + len(comparison.runs))
 
 
 def for_the_terminal(comparison: Comparison) -> RenderableType:
-    parts: list[RenderableType] = [Text(printable(line)) for line in descriptions(comparison)]
     figures = (results(comparison), deliveries(comparison), meters(comparison))
-    parts += [terminal_table(table) for table in figures if table.lines]
     differing = settings(comparison)
-    parts.append(_folding(differing) if differing.lines else Text("The benches are the same."))
-    parts.append(Text(terms(comparison), "dim"))
-    return Group(*parts, *(Text(printable(note), "yellow") for note in comparison.notes))
-
-
-def _folding(text: TextTable) -> Table:
-    """Values can be as long as a path, and cutting one short could hide the difference."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for heading in text.headings:
-        table.add_column(Text(printable(heading)), overflow="fold")
-    for line in text.lines:
-        table.add_row(*(Text(printable(cell)) for cell in line.cells))
-    return table
+    return paragraphs(
+        [
+            [say(finding(comparison), "bold")],
+            *([table] for table in figures if table.rows),
+            [differing if differing.rows else say("The benches are the same.")],
+            [*map(say, descriptions(comparison)), say(terms(comparison), "dim")],
+            [say(note, "yellow") for note in comparison.notes],
+        ]
+    )

@@ -6,141 +6,107 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
-from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from testbed.arrays import Complex, Index, Real, power
-from testbed.study import style
+from testbed.show import Curve, Plot, looks
+from testbed.study.figures import weakest_users
+from testbed.trial.presentation.words import WAYS
 from testbed.trial.summary import VariantSummary
 from testbed.view import cells
 from testbed.view.report.history import SINR_EDGES_DB, History
-from testbed.view.report.looks import KIND_LOOKS, panel, series_looks
-from testbed.view.tables import WAYS
 
-_STATE_COLORS = ("#F0F2F5", "#B5DBF2", style.ORANGE, "#00508A")
-_FAULT_COLORS = {"flagged": style.VERMILION, "lost": "black"}
+_STATE_COLORS = ("#FAFAFA", "#D5DBE1", looks.LOSS, "#22303C")
 _MOST_CELLS, _MOST_LINKS = 300, 16
 _KINDS = ("measured", "modeled")
 _FREQUENCY = "Distance from the carrier (MHz)"
 
 
-@style.styled
-def selection_map(states: Index, index: int) -> Figure:
-    """The antenna ``states`` of one block."""
+def selection_map(states: Index, index: int) -> Plot:
+    """The antenna ``states`` of one block, ``[M, K]``."""
     (antennas, users), (shown, size) = states.shape, cells.shrink(states, _MOST_CELLS)
-    title = f"Block {index}" + (f", {size} antennas a cell" if size > 1 else "")
-    figure, axes = panel(title, 2.4, xlabel="Antenna", ylabel="User")
-    axes.imshow(
-        shown.T,
-        ListedColormap(_STATE_COLORS),
-        vmin=0,
-        vmax=len(_STATE_COLORS) - 1,
-        aspect="auto",
-        interpolation="none",
-        extent=(0.5, len(shown) * size + 0.5, users + 0.5, 0.5),
-    )
-    if users <= 16:
-        axes.hlines(np.arange(1.5, users), 0.5, antennas + 0.5, "white", linewidth=2)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    axes.grid(False)
-    key = [Patch(color=_STATE_COLORS[s], label=cells.NAMES[s]) for s in np.unique(shown)[::-1]]
-    figure.legend(handles=key, loc="outside lower center", ncols=4, handlelength=1, columnspacing=1)
-    return figure
+
+    def draw(axes: Axes) -> None:
+        extent = (-0.5, len(shown) * size - 0.5, users - 0.5, -0.5)
+        image: dict[str, Any] = {"aspect": "auto", "interpolation": "none", "extent": extent}
+        axes.imshow(shown.T, ListedColormap(_STATE_COLORS), vmin=0, vmax=cells.SELECTED, **image)
+        if users <= 16:
+            axes.hlines(np.arange(0.5, users - 1), -0.5, antennas - 0.5, "white", linewidth=2)
+        for state in np.unique(shown)[::-1]:
+            color, name = _STATE_COLORS[state], cells.NAMES[state]
+            axes.plot([], [], "s", color=color, mec=looks.INK, mew=0.4, ms=6, label=name)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        axes.grid(False)
+
+    numbers = [
+        {"antenna": m, "user": k, "state": cells.NAMES[s]} for (m, k), s in np.ndenumerate(states)
+    ]
+    title = f"block {index}" + (f", {size} antennas a cell" if size > 1 else "")
+    return Plot([], "Antenna", "User", title, finish=draw, numbers=numbers, height_in=2.0)
 
 
-@style.styled
-def antenna_use(history: History) -> Figure:
-    figure, axes = panel("Kept blocks in which the antenna was on", 2.4, xlabel="Antenna")
-    share = history.blocks_on / history.statuses["kept"].sum()
-    axes.stairs(share, np.arange(len(share) + 1) + 0.5, fill=True, color=style.BLUE, zorder=2)
-    axes.set_xlim(0.5, len(share) + 0.5)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    return figure
+def antenna_use(history: History) -> Plot:
+    share = 100 * history.blocks_on / history.statuses["kept"].sum()
+    look = {"color": looks.INK, "drawstyle": "steps-mid", "marker": "", "linewidth": 0.9}
+    curve = Curve(range(len(share)), share, look=look)
+    return Plot([curve], "Antenna", "Blocks with it on (%)", from_zero=True, height_in=2.2)
 
 
-@style.styled
-def sinr_by_method(history: History, variants: Sequence[VariantSummary]) -> Figure:
-    """The axis of shares is logarithmic, to show the weakest users."""
-    xlabel = "Measured SINR in the worse direction (dB)"
-    figure, axes = panel("Users at or below an SINR (%)", xlabel=xlabel, yscale="log")
-    looks = series_looks(variants)
-    for variant in variants:
-        look = looks[variant.series] | {"marker": None, "label": style.literal(variant.label)}
-        _distribution(axes, history.lower_sinr_counts[variant.label], look)
-    left_db, right_db = min(axes.get_xlim()[0], -3), max(axes.get_xlim()[1], 3)
-    axes.axvspan(left_db, 0, color=style.VERMILION, alpha=0.12, linewidth=0, label="outage")
-    axes.set_xlim(left_db, right_db)
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:g}"))
-    axes.yaxis.set_minor_formatter("")
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    style.legend_below(figure, 3)
-    return figure
+def sinr_by_method(history: History, variants: Sequence[VariantSummary]) -> Plot:
+    counts = history.lower_sinr_counts
+    return weakest_users([_distribution(counts[v.label], name=v.label) for v in variants])
 
 
-@style.styled
-def sinr_distribution(history: History, way: str) -> Figure:
+def sinr_distribution(history: History, way: str) -> Plot:
     """Over all users and kept blocks."""
-    figure, axes = panel(f"{WAYS[way]}: users at or below an SINR (%)", xlabel="SINR (dB)")
-    for kind in _KINDS:
-        look = {"color": KIND_LOOKS[kind]["color"], "label": kind}
-        _distribution(axes, history.sinr_counts[kind, way], look)
-    style.legend_below(figure)
-    return figure
+    curves = [_distribution(history.sinr_counts[kind, way], kind=kind) for kind in _KINDS]
+    return Plot(curves, f"{WAYS[way]} SINR (dB)", "Users with a lower SINR (%)")
 
 
-def _distribution(axes: Axes, counts: Real, look: dict[str, Any]) -> None:
-    if len(used := np.flatnonzero(counts)):
-        shares = 100 * np.cumsum([0, *counts[used]]) / counts.sum()
-        axes.step(SINR_EDGES_DB[[used[0], *(used + 1)]], shares, where="post", **look)
+def _distribution(counts: Real, name: str = "", kind: str = "") -> Curve:
+    used = np.flatnonzero(counts)
+    shares = 100 * np.cumsum(counts[used]) / (counts.sum() or 1)
+    edges_db = SINR_EDGES_DB[np.r_[used[:1], used + 1]].round(3)
+    return Curve(edges_db, np.r_[0 * shares[:1], shares], name=name, kind=kind, shape="steps")
 
 
-@style.styled
-def channel_across_band(response: Complex, frequencies_hz: Real, index: int) -> Figure:
+def channel_across_band(response: Complex, frequencies_hz: Real, index: int) -> Plot:
     """One block's physical uplink, ``[F, P, Q]``, against its mean power."""
-    figure, axes = panel(f"Physical channel in block {index} (dB over its mean)", xlabel=_FREQUENCY)
     gains = power(response).reshape(len(response), -1)
     gains, mhz = np.maximum(gains / gains.mean(), 1e-6), frequencies_hz / 1e6
-    links = axes.plot(mhz, 10 * np.log10(gains[:, :_MOST_LINKS]), color=style.SKY, lw=0.7)
-    some = f"{len(links)} of the {gains.shape[1]}" if gains.shape[1] > len(links) else "each of the"
-    links[0].set_label(f"{some} port pairs")
-    axes.plot(mhz, 10 * np.log10(gains.mean(axis=1)), color="black", label="mean of all")
-    style.legend_below(figure)
-    return figure
+    count, line = gains.shape[1], {"color": looks.MEASURED, "marker": "", "linestyle": "-"}
+    some = f"{_MOST_LINKS if count > _MOST_LINKS else 'each'} of the {count} port pairs"
+    curves = [
+        Curve(mhz, 10 * np.log10(link), name=some, look=line | {"linewidth": 0.5, "alpha": 0.4})
+        for link in gains.T[:_MOST_LINKS]
+    ]
+    curves.append(Curve(mhz, 10 * np.log10(gains.mean(axis=1)), name="their mean", look=line))
+    return Plot(curves, _FREQUENCY, "Channel (dB over its mean)", f"block {index}")
 
 
-@style.styled
-def sinr_across_band(history: History, frequencies_hz: Real) -> Figure:
+def sinr_across_band(history: History, frequencies_hz: Real) -> Plot:
     """Means in dB over the users and the kept blocks."""
-    figure, axes = panel("Mean SINR on each subcarrier (dB)", xlabel=_FREQUENCY)
-    for (kind, way), total_db in history.sinr_db_sums.items():
-        axes.plot(
-            frequencies_hz / 1e6,
-            total_db / history.statuses["kept"].sum(),
-            "-" if way == "ul" else "--",
-            color=KIND_LOOKS[kind]["color"],
-            linewidth=1.2,
-            label=f"{kind} {WAYS[way].lower()}",
-        )
-    style.legend_below(figure, 2)
-    return figure
+    kept = history.statuses["kept"].sum()
+    curves = [
+        Curve(frequencies_hz / 1e6, total_db / kept, name=WAYS[way].lower(), kind=kind)
+        for (kind, way), total_db in history.sinr_db_sums.items()
+    ]
+    return Plot(curves, _FREQUENCY, "Mean SINR (dB)")
 
 
-@style.styled
-def timeline(history: History, way: str) -> Figure:
+def timeline(history: History, way: str) -> Plot:
     """SE along the run. A mark at the foot is a step with a flagged or a lost block."""
-    kept, size, blocks = history.statuses["kept"], history.blocks_per_step, history.first_blocks
-    xlabel = "Block" + (f", in means of {size:,}" if size > 1 else "")
-    figure, axes = panel(f"{WAYS[way]} SE (bit/s/Hz)", xlabel=xlabel)
-    for kind in _KINDS:
-        se = history.se_sums[kind, way] / np.where(kept, kept, np.nan)
-        axes.plot(blocks, se, label=kind, lw=1, markersize=2, **KIND_LOOKS[kind])
-    for status, color in _FAULT_COLORS.items():
-        if len(at := blocks[history.statuses[status] > 0]):
-            axes.vlines(at, 0, 0.07, color, transform=axes.get_xaxis_transform(), label=status)
-    axes.margins(y=0.15)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    style.legend_below(figure)
-    return figure
+    kept, size = history.statuses["kept"], history.blocks_per_step
+    blocks, divisor = history.first_blocks.astype(int), np.where(kept, kept, np.nan)
+
+    def mark_faults(axes: Axes) -> None:
+        foot: dict[str, Any] = {"color": looks.LOSS, "transform": axes.get_xaxis_transform()}
+        for status, marker in (("flagged", "|"), ("lost", "x")):
+            if len(at := blocks[history.statuses[status] > 0]):
+                axes.plot(at, np.full(len(at), 0.04), marker, ms=6, label=status, **foot)
+        axes.margins(y=0.15)
+
+    curves = [Curve(blocks, history.se_sums[kind, way] / divisor, kind=kind) for kind in _KINDS]
+    x_label = "Block" + (f", in means of {size:,}" if size > 1 else "")
+    return Plot(curves, x_label, f"{WAYS[way]} SE (bit/s/Hz)", finish=mark_faults)

@@ -1,62 +1,48 @@
 """Error rates against measured SINR, for a run that stepped its level down."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from testbed.study import style
+from testbed.show import Curve, Plot
+from testbed.show.looks import method_look
+from testbed.trial.presentation.words import WAYS
 from testbed.trial.scoring.delivered import ErrorRates
 from testbed.trial.summary import VariantSummary
-from testbed.view.report.looks import panel, series_looks
-from testbed.view.tables import WAYS
 
 
-@style.styled
-def error_rates(variants: Sequence[VariantSummary]) -> dict[str, Figure]:
+def error_rates(variants: Sequence[VariantSummary]) -> dict[str, Plot]:
     """BLER and BER in each direction, with a curve for each variant."""
-    plots, looks = {}, series_looks(variants)
-    curves = [(v, v.delivered.curves) for v in variants if v.delivered]
-    for rate, draw in (("block", _block_errors), ("bit", _bit_errors)):
-        for way, name in WAYS.items():
-            title = f"{name} {rate} error rate"
-            plots[title], axes = panel(title, xlabel="Measured SINR (dB)", yscale="log")
-            axes.set_ylim(_least([p for _, c in curves for p in c[way]], rate), 1.5)
-            for variant, points in curves:
-                look = looks[variant.series] | {"label": style.literal(variant.label)}
-                draw(axes, points[way], look | {"markersize": 3, "linewidth": 1})
-                _no_errors(axes, points[way], look["color"])
-            axes.set_xlim(_span_db([p for _, c in curves for p in c[way]]))
-            style.legend_below(plots[title], 3)
-    return plots
+    sent = {variant.label: variant.delivered.curves for variant in variants if variant.delivered}
+    return {
+        f"{name.lower()}-{rate}": _plot({label: sent[label][way] for label in sent}, name, rate)
+        for rate in ("bler", "ber")
+        for way, name in WAYS.items()
+    }
 
 
-def _block_errors(axes: Axes, points: Sequence[ErrorRates], look: dict[str, Any]) -> None:
-    sinr_db, bler, low, high = np.array(
-        [(p.sinr_db, p.bler, p.bler_low, p.bler_high) for p in points], float
-    ).T
-    failed = bler > 0
-    axes.plot(sinr_db, np.where(failed, bler, np.nan), **look)
-    axes.vlines(sinr_db[failed], low[failed], high[failed], look["color"], lw=0.7, alpha=0.5)
+def _plot(points: Mapping[str, Sequence[ErrorRates]], way: str, rate: str) -> Plot:
+    every = [point for along in points.values() for point in along]
+
+    def finish(axes: Axes) -> None:
+        """Zero has no place on a logarithmic axis, so it is marked at the foot."""
+        for label, along in points.items():
+            sinr_db = [point.sinr_db or 0.0 for point in along if not point.block_errors]
+            color, foot = method_look(label, [*points])["color"], axes.get_xaxis_transform()
+            axes.plot(sinr_db, [0.03] * len(sinr_db), "v", color=color, mfc="none", transform=foot)
+        least = 0.1 / max(point.blocks if rate == "bler" else point.bits for point in every)
+        axes.set(xlim=_span_db(every), ylim=(least, 1.5))
+
+    curves = [_curve(label, along, rate) for label, along in points.items()]
+    y_label = f"{way} {'block' if rate == 'bler' else 'bit'} error rate"
+    return Plot(curves, "Measured SINR (dB)", y_label, log_y=True, finish=finish)
 
 
-def _bit_errors(axes: Axes, points: Sequence[ErrorRates], look: dict[str, Any]) -> None:
-    sinr_db, ber = np.array([(p.sinr_db, p.ber or None) for p in points], float).T
-    axes.plot(sinr_db, ber, **look)
-
-
-def _no_errors(axes: Axes, points: Sequence[ErrorRates], color: str) -> None:
-    """Zero has no place on a logarithmic axis, so it is marked at the foot."""
-    sinr_db = np.array([p.sinr_db for p in points if not p.block_errors], float)
-    foot = np.full(len(sinr_db), 0.03)
-    axes.plot(sinr_db, foot, "v", color=color, mfc="none", transform=axes.get_xaxis_transform())
-
-
-def _least(points: Sequence[ErrorRates], rate: str) -> float:
-    """Under the lowest rate that these counts could show."""
-    return 0.1 / max(p.blocks if rate == "block" else p.bits for p in points)
+def _curve(label: str, points: Sequence[ErrorRates], rate: str) -> Curve:
+    bounded = [point if point.block_errors and rate == "bler" else None for point in points]
+    bounds = [p and p.bler_low for p in bounded], [p and p.bler_high for p in bounded]
+    y = [getattr(point, rate) for point in points]
+    return Curve([point.sinr_db for point in points], y, name=label, bounds=bounds)
 
 
 def _span_db(points: Sequence[ErrorRates]) -> tuple[float, float]:

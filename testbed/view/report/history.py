@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 
 from testbed.arrays import Real
+from testbed.trial.presentation.words import WAYS
 from testbed.trial.results import BlockResult, Health, Outcome
 from testbed.trial.summary import Summary
-from testbed.view.tables import WAYS
 
 SERIES = tuple(product(("measured", "modeled"), WAYS))
 SINR_EDGES_DB = np.linspace(-30, 120, 1501)

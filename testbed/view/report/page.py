@@ -1,18 +1,18 @@
 """Filling in a template. Whatever goes in is escaped, and figures are embedded."""
 
 import base64
-import re
 from datetime import UTC, datetime
 from typing import Any
 
 import jinja2
-from markupsafe import Markup, escape
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 import testbed
 from testbed.names import printable
-from testbed.study.style import render
-from testbed.view.tables import figure, fixed
+from testbed.show import Plot
+from testbed.show.cells import fixed
+from testbed.show.drawing import render
 
 _MAX_SVG_BYTES = 250_000
 
@@ -27,8 +27,7 @@ def fill(template: str, **values: Any) -> str:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"figure": figure, "embedded": _embedded, "utc": utc, "fixed": fixed}
-    environment.filters |= {"cell": _cell, "css_string": _css_string}
+    environment.filters |= {"embedded": _embedded, "utc": utc, "fixed": fixed}
     return environment.get_template(template).render(version=testbed.__version__, **values)
 
 
@@ -40,19 +39,9 @@ def _as_text(value: Any) -> Any:
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
-def _cell(text: object) -> Markup:
-    """A narrow cell may break before an interval, but not inside it."""
-    return escape(printable(str(text))).replace("± ", Markup("±&nbsp;"))
-
-
-def _css_string(text: object) -> str:
-    """Quoted, with all but letters, digits and spaces as escapes."""
-    escaped = re.sub(r"[^\w ]", lambda found: f"\\{ord(found[0]):x} ", printable(str(text)))
-    return f"'{escaped}'"
-
-
-def _embedded(drawing: Figure) -> str:
+def _embedded(drawing: Plot | Figure) -> str:
     """A data URL: vectors, or pixels where there is so much to draw that they are smaller."""
+    drawing = drawing.figure() if isinstance(drawing, Plot) else drawing
     kind, image = "svg+xml", render(drawing, "svg")
     if len(image) > _MAX_SVG_BYTES:
         kind, image = "png", render(drawing, "png")

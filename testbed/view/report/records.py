@@ -2,28 +2,16 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, fields
-from typing import Any
+from dataclasses import asdict
 
 import numpy as np
 
+from testbed.show.cells import Record
+from testbed.trial.presentation.words import WAYS
 from testbed.trial.results import BlockResult, Outcome
-from testbed.trial.scoring.delivered import Delivered
-from testbed.trial.summary import KINDS, Summary
+from testbed.trial.summary import Summary
 from testbed.view.report.page import utc
-from testbed.view.tables import WAYS
 
-Record = dict[str, Any]
-_PER_RUN = (
-    "origin",
-    "backend",
-    "antennas",
-    "users",
-    "blocks",
-    "kept",
-    "power_source",
-    "meter_covers",
-)
 _PER_BLOCK = {
     "n_active": ("measured", "n_active"),
     **{
@@ -33,34 +21,6 @@ _PER_BLOCK = {
     },
     "modeled_power_w": ("measured", "power_w"),  # The power model, at the measured SE.
 }
-_BY_DIRECTION = ("mean_mcs", "counts", "curves")
-_COUNTS = ("blocks", "block_errors", "bler_low", "bler_high", "bits", "bit_errors")
-_ON_THE_LINK = ("waveform", "subcarriers", "downlink_csi", "bandwidth_hz", "symbol_rate_hz")
-_PER_VARIANT = (
-    "select_per",
-    "power_control",
-    "outage",
-    "outage_ci95",
-    "modeled_outage",
-    "reference_outage",
-    "turnaround_s",
-    "motion_db",
-)
-
-
-def variant_records(summary: Summary) -> Iterator[Record]:
-    for variant in summary.variants:
-        record = {key: getattr(summary, key) for key in _PER_RUN} | {"variant": variant.label}
-        record |= {key: getattr(variant, key) for key in ("selector", "scheme", "n", "n_active")}
-        groups: dict[str, Record] = {kind: asdict(variant.figures(kind)) for kind in KINDS}
-        groups |= {f"gap_{way}": steps for way, steps in variant.gap.items()}
-        for prefix, values in (*groups.items(), ("saved", asdict(variant.savings))):
-            record |= {f"{prefix}_{key}": value for key, value in values.items()}
-        record |= {key: getattr(summary, key) for key in _ON_THE_LINK}
-        record |= {key: getattr(variant, key) for key in _PER_VARIANT}
-        for key in ("ee_gain_over_all", "ee_gain_over_all_ci95"):
-            record |= {f"{kind}_{key}": (getattr(variant, key) or {}).get(kind) for kind in KINDS}
-        yield record | {f"delivered_{k}": v for k, v in _delivered(variant.delivered).items()}
 
 
 def error_rate_records(summary: Summary) -> Iterator[Record]:
@@ -90,17 +50,6 @@ def block_records(summary: Summary, results: Iterable[BlockResult]) -> Iterator[
             figures["outage"] = _value(outcome, "measured", "outage")
             motion = {key: getattr(outcome, key, None) for key in ("turnaround_s", "motion_db")}
             yield block | {"variant": label} | figures | motion | _delivery(outcome)
-
-
-def _delivered(delivered: Delivered | None) -> Record:
-    """The same columns whether or not coded data were sent."""
-    names = (key.name for key in fields(Delivered) if key.name not in _BY_DIRECTION)
-    record = {name: getattr(delivered, name, None) for name in names}
-    for way in WAYS:
-        counts = delivered and delivered.counts[way]
-        record[f"mean_mcs_{way}"] = delivered and delivered.mean_mcs[way]
-        record |= {f"{name}_{way}": getattr(counts, name, None) for name in _COUNTS}
-    return record
 
 
 def _delivery(outcome: Outcome | None) -> Record:

@@ -1,42 +1,28 @@
 """The report of a sweep."""
 
-import json
-from collections.abc import Iterator, Mapping
-from typing import Any
-
 from testbed.study.figures import MAX_FIGURES, sweep_figures
+from testbed.study.output import tables
 from testbed.study.output.result import SweepResult
-from testbed.study.rows import SYMBOLS, describe_point, shown
 from testbed.view.report.files import Draft
 from testbed.view.report.page import fill
+from testbed.view.report.plain import settings_table
 
 _MOST_ROWS = 300
 
 
 def sweep_page(name: str, result: SweepResult, draft: Draft) -> str:
     draft.add_csv("", (row.to_json() for row in result.rows))
-    swept, first = result.swept_keys, result.rows[0]
+    listed = list(draft.tables)
+    draft.add_plots(result.plots())
     return fill(
         "sweep.html",
         name=name,
         result=result,
-        best=result.best,
-        tied=[peak.tied_text for peak in result.peaks],
-        shown=shown,
-        fixed=describe_point(tuple(item for item in first.point if item[0] not in swept)),
-        swept={key: SYMBOLS.get(key, key) for key in swept},
+        text=tables,
+        every_row=tables.rows_table(result.rows[:_MOST_ROWS], result.swept_keys),
         figures=sweep_figures(result),
         scenarios=len({row.point for row in result.rows}),
         most_figures=MAX_FIGURES,
-        most_rows=_MOST_ROWS,
-        settings=dict(_flat(result.settings)),
-        tables=draft.tables,
+        settings=settings_table(result.settings),
+        tables=listed,
     )
-
-
-def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in settings.items():
-        if isinstance(value, Mapping):
-            yield from _flat(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", json.dumps(value, ensure_ascii=False)

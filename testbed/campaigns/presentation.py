@@ -1,0 +1,108 @@
+"""What a campaign shows of itself: its finding, its table, its rows and its plots."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from testbed.record.differences import shown
+from testbed.show import Plot, Table
+from testbed.show.cells import UNKNOWN, Record, figure
+from testbed.trial.presentation.overview import variant_cells
+from testbed.trial.presentation.plots import side_by_side, stamped
+from testbed.trial.summary import VariantSummary
+
+if TYPE_CHECKING:
+    from testbed.campaigns.result import Campaign, Point
+
+
+def finding(campaign: Campaign) -> str:
+    """About each point's best selection, on modeled watts."""
+    leaders = [(p, p.summary.leader) for p in campaign.points if p.summary and p.summary.kept]
+    if not leaders:
+        return "No block was kept, so nothing was measured."
+    ee = [variant.on_modeled_watts().ee_bit_per_j or 0.0 for _, variant in leaders]
+    point, best = leaders[ee.index(max(ee))]
+    mbit_per_j = (max(ee), best.modeled.ee_bit_per_j, min(ee))
+    most, modeled, least = (figure(value, scale=1e6, digits=1) for value in mbit_per_j)
+    said = f"At {label(campaign, point)}, EE was {most} Mbit/J; the model says {modeled}."
+    if leaders[1:]:
+        said += f" That is the highest of {len(leaders)} points, and the lowest was {least}."
+    gains = sorted(gain for _, variant in leaders if (gain := variant.gain_of("measured")[0]))
+    if gains:
+        span = " to ".join(dict.fromkeys(map(figure, (gains[0], gains[-1]))))
+        said += f" Selection was {span} times as efficient as using all antennas."
+    return said
+
+
+def label(campaign: Campaign, point: Point, without: str = "") -> str:
+    """Such as ``users = 4``."""
+    names = _short_names(campaign)
+    return ", ".join(f"{names[k]} = {shown(v)}" for k, v in point.settings.items() if k != without)
+
+
+def table(campaign: Campaign) -> Table:
+    """A row for each method at each point, at its best N if it ran with several."""
+    cells = [
+        (point, variant.label, variant_cells(variant)) if variant else (point, "not measured", {})
+        for point in campaign.points
+        for variant in [*_methods(point)] or (None,)
+    ]
+    figures = dict.fromkeys(name for *_, row in cells for name in row)
+    rows = [
+        (*map(shown, point.settings.values()), name, *(row.get(key, UNKNOWN) for key in figures))
+        for point, name, row in cells
+    ]
+    names = (*_short_names(campaign).values(), "Variant")
+    return Table((*names, *figures), rows, words=len(names))
+
+
+def rows(campaign: Campaign) -> Iterator[Record]:
+    for point in campaign.points:
+        settings = {k: shown(v) if isinstance(v, list) else v for k, v in point.settings.items()}
+        yield from (settings | row for row in (point.summary.rows if point.summary else ()))
+
+
+def plots(campaign: Campaign) -> dict[str, Plot]:
+    """Against each varied key, from the one with the most values."""
+    runs = [point.summary for point in campaign.points if point.summary and point.summary.kept]
+    if not runs:
+        return {}
+    counts = {k: len({shown(p.settings[k]) for p in campaign.points}) for k in campaign.varied}
+    keys = [k for k in sorted(counts, key=lambda k: -counts[k]) if counts[k] > 1] or [*counts][:1]
+    found: dict[str, Plot] = {}
+    for key in keys:
+        others = any(count > 1 for other, count in counts.items() if other != key)
+        found |= side_by_side(
+            _series(campaign, key, others), key, f"against-{_short_names(campaign)[key]}"
+        )
+    if any(run.best_n for run in runs):
+        found = {
+            name: replace(p, title=f"{p.title} at the best N".strip()) for name, p in found.items()
+        }
+    return stamped(found, runs[0].source(), runs[0].origin)
+
+
+def _series(
+    campaign: Campaign, key: str, others: bool
+) -> dict[str, list[tuple[Any, VariantSummary]]]:
+    """One for each method, and for each setting of the ``others``. Numbers are put in order."""
+    numeric = all(type(point.settings[key]) in (int, float) for point in campaign.points)
+    series: dict[str, list[tuple[Any, VariantSummary]]] = {}
+    for point in sorted(campaign.points, key=lambda point: numeric and point.settings[key]):
+        x = point.settings[key] if numeric else shown(point.settings[key])
+        for variant in _methods(point):
+            name = variant.series + f" ({label(campaign, point, without=key)})" * others
+            series.setdefault(name, []).append((x, variant))
+    return series
+
+
+def _methods(point: Point) -> list[VariantSummary]:
+    return point.summary.best_of_each_curve if point.summary and point.summary.kept else []
+
+
+def _short_names(campaign: Campaign) -> dict[str, str]:
+    """The keys without their tables, unless two would then be alike."""
+    short = {key: key.rpartition(".")[2] for key in campaign.varied}
+    return short if len(set(short.values())) == len(short) else {key: key for key in short}

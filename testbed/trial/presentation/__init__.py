@@ -1,0 +1,1 @@
+"""What a `Summary` shows of itself: its finding in words, one table, its rows and its plots."""
