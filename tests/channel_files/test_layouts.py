@@ -257,8 +257,15 @@ BAND = complex_normal(RNG, (6, 4, 16))
 GUARDS, WIFI = [0, 7, 8, 9], f"{AXES},subcarrier"
 
 
-@pytest.mark.parametrize(("fill", "why"), [(0, "all zero"), (300, "one constant")])
-@pytest.mark.parametrize("axis", ["subcarrier", "packet"])
+@pytest.mark.parametrize(
+    ("fill", "why", "axis"),
+    [
+        (0, "all zero", "subcarrier"),
+        (0, "all zero", "packet"),
+        (1, "one constant", "subcarrier"),
+        (300, "one constant", "draws"),
+    ],
+)
 def test_guards_and_lost_packets_are_as_if_removed(fill, why, axis):
     filled = BAND.copy()
     filled[..., GUARDS] = fill

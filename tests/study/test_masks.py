@@ -34,6 +34,8 @@ TEXTS = {
     "users reordered": "UE 10,UE 9,antenna\n0,1,0\n1,0.5,1\n0.25,0,2\n",
     "a row for each user": ",ant0,ant1,ant2\nbob,1,0.5,0\nalice,0,1,0.25\n",
     "yes and no": "yes,No\n0.5,YES\nno,0.25\n",
+    "a row in a comment": "# 8 2\n#1,0\n1,0\n0.5,1\n0,0.25\n",
+    "settings in titles": "u1 (20 dBm),u2 (amplitude; not power)\n1,0\n0.5,1\n0,0.25\n",
     "other things in dB": "# cut at -10 dB; tx power: 20\n1,0\n0.5,1\n0,0.25\n",
 }
 
@@ -121,6 +123,7 @@ def test_array_files_hold_draws_and_logicals(tmp_path):
         ("u1_dB,u2_dB\n0,1\n1,0\n", "are in dB"),
         ("u1,u2\npower,power\n0.5,1\n", "ratios of power"),
         ("Power gain\n0.5,1\n", "ratios of power"),
+        ("# draw 1\n1,1\n1,0\n# draw 2\n1,1\n0,1\n", "2 blocks of 2 rows"),
         ("# 1 = blocked\n1,1\n1,0\n", "mark what is hidden"),
         ("1,-3\n1,1", "-3 for antenna 0 and user 1"),
         (MASK * np.nan, "holds nan"),

@@ -34,7 +34,7 @@ def screen(values: Complex, usable: Mask, leading: Axes) -> Screened:
         if name != BAND and usable.shape[-1] == 1:  # A lone user may truly be blocked.
             continue
         levels = _mean_along(power, kept, axis)
-        flat = [i for i in _louder(levels, name) if _is_constant(values.take(i, axis))]
+        flat = _filled(np.moveaxis(values, axis, 0), levels, name)
         for indices, why in ((np.flatnonzero(levels == 0), "all zero"), (flat, "one constant")):
             np.moveaxis(kept, axis, 0)[indices] = False
             notes += [f"Left out as {why}: {_named(name, indices)}."] if len(indices) else []
@@ -83,10 +83,21 @@ def _louder(levels: Real, name: str) -> Index:
     return np.flatnonzero(_over_median_db(levels) > _LOUD_DB.get(name, _LOUD_OTHERWISE_DB))
 
 
+def _filled(values: Complex, levels: Real, name: str) -> Index:
+    """The indices of the first axis that hold one number throughout, where that is no channel.
+
+    A made-up channel can be constant too: at every index, or at the carrier alone.
+    """
+    loud = _louder(levels, name)
+    suspects = np.flatnonzero(levels > 0) if name == BAND else loud
+    flat = np.array([i for i in suspects if _is_constant(values[i])], int)
+    return flat if 1 < len(flat) < np.sum(levels > 0) / 2 else np.intersect1d(flat, loud)
+
+
 def _is_constant(values: Complex) -> bool:
-    finite = values[np.isfinite(values)]
-    return len(finite) > 3 and bool((finite == finite[0]).all())
+    first = values.flat[0]
+    return bool(values.size > 3 and first == values.flat[-1] and (values == first).all())
 
 
-def _named(axis: str, indices: Index | list[np.intp]) -> str:
+def _named(axis: str, indices: Index) -> str:
     return f"{axis or 'index'} {runs(indices)}"

@@ -30,6 +30,7 @@ _ANTENNAS = re.compile(r"(antenn[ae]|ant|element)s?([\W_]*(id|idx|index|no|nr|nu
 _USERS = re.compile(r"(user|ue)s?([\W_]*(id|idx|index|no|nr|number|antennas?))?")
 _ROW_NUMBERS = re.compile(r"index|idx|rows?|m|no\.?|nr\.?|#|unnamed: [0-9.]+|level_[0-9]")
 _RULE = re.compile(r"[-=:_*~+]{3,}")
+_DRAW = re.compile("draw|slice|trial|reali[sz]ation|snapshot|frame")
 _MOST_HEADINGS = 200
 _REMEDY = "Give each antenna a row, with a number from 0 to 1 for each user."
 
@@ -57,16 +58,20 @@ def read_mask_csv(text: str) -> Labelled:
     if not used:
         raise InputError("no column holds a user's numbers.", _REMEDY)
     values = np.array([[_value(number, cells[i]) for i in used] for number, cells in body])
-    for line in (*headings, *comments):
-        mask_labels.check_remark(" ".join(filter(None, line.cells)), values)
-    for line in (header, *(line for line in headings if line.number > header.number > 0)):
-        for k, i in enumerate(used):
-            mask_labels.check_title(line.cells[i], values[:, k])
     corner, *rows = (
         [header.cells[labels], *columns[labels]] if labels >= 0 else [""] * (len(body) + 1)
     )
+    remarks = [
+        " ".join(filter(None, h.cells)) for h in headings + comments if h.number != header.number
+    ]
+    for remark in (corner, *remarks):
+        mask_labels.check_remark(remark, values)
+    for line in (header, *(line for line in headings if line.number > header.number > 0)):
+        for k, i in enumerate(used):
+            mask_labels.check_title(line.cells[i], values[:, k])
     values, reading = mask_labels.in_order(values, corner, rows, [header.cells[i] for i in used])
     where = f"Its values are on lines {body[0].number} to {body[-1].number}."
+    where += _on_blocks(body, comments)
     if not header.number and [body[0].cells[i] for i in used] == ["0", "1"]:
         where += " If the first of them, 0,1, is a header, change it to user0,user1."
     return Labelled(values, [where, *reading])
@@ -143,19 +148,18 @@ def _header(headings: list[_Line], comments: list[_Line], columns: list[list[str
     """The last line that numbers the users, as ``numpy.savetxt`` does in a comment, or else the
     line above the values. Its number is 0 if there is none."""
     width = len(columns)
-    fitting = headings + [line for line in comments[-1:] if len(line.cells) == width]
-    numbering = [line for line in fitting if _numbers_users(line.cells)]
+    numbering = [h for h in headings if sum(user_number(cell) is not None for cell in h.cells) > 1]
+    numbering += [
+        line
+        for line in comments[-1:]
+        if len(line.cells) == width and any(map(mask_labels.names_a_user, line.cells[1:]))
+    ]
     last = [h for h in headings[-1:] if sum(map(bool, h.cells)) > 1 or width < 3]
     number, cells = max(numbering or last, default=_Line(0, [""] * width))
     # R and aligned tables leave out the corner.
     short = width > 1 and all(cells[:-1]) and not cells[-1] and _number(columns[-1][0]) is not None
     over_labels = _are_row_numbers(columns[0]) or _number(columns[0][0]) is None
     return _Line(number, ["", *cells[:-1]] if short and over_labels else cells)
-
-
-def _numbers_users(cells: list[str]) -> bool:
-    numbered = sum(user_number(cell) is not None for cell in cells)
-    return numbered > 1 or (len(cells) == 2 and mask_labels.names_a_user(cells[1]))
 
 
 def _sort_columns(titles: list[str], columns: list[list[str]]) -> tuple[int, list[int]]:
@@ -183,6 +187,21 @@ def _is_a_user_without_numbers(title: str, cells: list[str]) -> bool:
     return mask_labels.names_a_user(title) or (
         ticks and (not title or user_number(title) is not None)
     )
+
+
+def _on_blocks(body: list[_Line], comments: list[_Line]) -> str:
+    """Equal blocks of rows may be the parts of one array, or draws."""
+    starts = [0, *(i for i in range(1, len(body)) if body[i].number > body[i - 1].number + 1)]
+    sizes = set(np.diff([*starts, len(body)]))
+    if len(starts) == 1 or len(sizes) > 1 or sizes == {1}:
+        return ""
+    blocks = f"{len(starts)} blocks of {sizes.pop()} rows"
+    if any(_DRAW.search(" ".join(line.cells)) for line in comments):
+        raise InputError(
+            f"it holds {blocks}, which by its comments are separate draws.",
+            "Save draws as a [draws, M, K] array, with NumPy or MATLAB.",
+        )
+    return f" Its {blocks} are read as the parts of one array, not as draws."
 
 
 def _are_row_numbers(cells: Sequence[str]) -> bool:

@@ -21,11 +21,12 @@ _SUMMARIES = {"total", "totals", "sum", "summe", "count", "all", "any", "min", "
 _SUMMARIES |= {"mean", "avg", "average", "mittelwert", "median"}
 _PLACES = {"x", "y", "z", "pos", "position", "distance", "dist", "offset", "coordinate"}
 _PLACES |= {"weight", "draw", "trial"}
+_POWERS = {"power", "powers", "pwr", "energy", "squared"}
 _LOSSES = {"blocked", "hidden", "invisible", "loss", "attenuation"}
 _ONE_IS_HIDDEN = re.compile(
     r"\b1 *(=|:|is|means|for|if) *(blocked|hidden)|^(is_?)?(blocked|hidden)$"
 )
-_SETTING = re.compile(r"amplitude|threshold|(?<![a-z])[0-9]+ ?(dbm?|m?w)(?![a-z])|[:=] *-?[0-9]")
+_SETTING = re.compile(r"threshold|(?<![a-z])[0-9]+ ?(dbm?|m?w)(?![a-z])|[:=] *-?[0-9]")
 """As in ``0.5 is 6 dB down`` or ``power: 20``. Such a remark does not give the values' unit."""
 _MOST_SHOWN = 8
 
@@ -74,7 +75,7 @@ def names_a_user(label: str) -> bool:
 
 def check_title(title: str, values: Real) -> None:
     """Refuse values that their title says are not factors on the amplitude."""
-    words = set(words_in(title))
+    words = set() if _SETTING.search(_USER.sub("", title)) else set(words_in(title))
     _check_scale(title, words, values, bool(words & _LOSSES) and "not" not in words)
 
 
@@ -89,7 +90,7 @@ def _check_scale(label: str, words: set[str], values: Real, inverted: bool) -> N
         said, formula = "are in dB", "10^(−L/20) for a loss of L dB"
     elif inverted:
         said, formula = "mark what is hidden or lost", "1 for a visible link and 0 for a hidden one"
-    elif words & {"power", "powers", "pwr", "energy"} and (values % 1).any():
+    elif words & _POWERS and "amplitude" not in words and (values % 1).any():
         said, formula = "are ratios of power", "the square root of each"
     else:
         return
