@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,9 @@ from testbed.errors import InputError
 from testbed.radio.backends import REAL_BACKENDS, backend_of, check_opening
 from testbed.radio.protocol import Backend, Radio
 from testbed.record.differences import shown
+from testbed.record.reader import open_recording
 from testbed.record.resume import ResumedRecorder
+from testbed.trial.input_files import changed_file, files_note
 from testbed.trial.run import check_counts, check_trial
 
 
@@ -74,10 +75,7 @@ def checked(plan: Plan, out: Path | None) -> Campaign:
         points = place_points(out, points)
     for number, point in enumerate(points):
         if point.summary and point.folder:
-            bench = plan.bench_at(number)
-            backend = backend_of(bench, plan.backend, plan.radios)
-            # It refuses another bench or other flags, and takes nothing until it is entered.
-            ResumedRecorder(point.folder, bench, backend, plan.seed, plan.samples)
+            _require_as_recorded(plan, plan.bench_at(number), point.folder)
     return Campaign(tuple(points), int(plan.blocks), out)
 
 
@@ -103,10 +101,25 @@ def _checked_point(plan: Plan, number: int) -> Point:
     return Point({key: _setting(bench, plan.bench, key, value) for key, value in values.items()})
 
 
+def _require_as_recorded(plan: Plan, bench: Bench, folder: Path) -> None:
+    """Finished points too, or the new ones would not compare with them."""
+    backend = backend_of(bench, plan.backend, plan.radios)
+    # It refuses another bench or other flags, and takes nothing until it is entered.
+    ResumedRecorder(folder, bench, backend, plan.seed, plan.samples)
+    then = open_recording(folder).header.channels_note
+    if changed := changed_file(then, files_note(check_trial(bench), backend)):
+        raise InputError(
+            f"{changed} is not as it was when {folder} was recorded.",
+            "Restore it, or give --out a new folder.",
+        )
+
+
 def _setting(bench: Bench, base: Bench, key: str, given: Any) -> Any:
     """The value as the bench understood it: 2.4e9 for ``"2.4 GHz"``, and a function's name."""
     *way, last = routes(base)[key]
-    table: Any = reduce(lambda t, s: t[s] if isinstance(s, int) else getattr(t, s), way, bench)
+    table: Any = bench
+    for step in way:
+        table = table[step] if isinstance(step, int) else getattr(table, step)
     if isinstance(getattr(table, str(last)), Path):
         return str(given)
     value = table.model_dump(mode="json", include={last})[last]

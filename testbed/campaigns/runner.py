@@ -9,7 +9,7 @@ from testbed.campaigns.plan import Plan, naming
 from testbed.campaigns.result import Campaign, Point
 from testbed.errors import BenchError, InputError
 from testbed.names import printable
-from testbed.radio.backends import REAL_BACKENDS, NotSilencedError, backend_of, warn_of_nothing_sent
+from testbed.radio.backends import REAL_BACKENDS, backend_of, left_unsilenced, warn_of_nothing_sent
 from testbed.radio.protocol import Origin
 from testbed.trial.results import Block, Header
 from testbed.trial.summary import Summary
@@ -63,7 +63,7 @@ def carry_out(
             _log.warning("warning: %s", printable(f"At {point.label}: {error.cause}"))
             points[number] = reread(replace(point, summary=follower.summary, problem=str(error)))
             failures.append((point, error))
-            if any(isinstance(one, NotSilencedError) for one in (error, error.__cause__)):
+            if left_unsilenced(error):
                 break
     campaign = replace(campaign, points=tuple(points))
     if failures:

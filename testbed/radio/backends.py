@@ -26,6 +26,7 @@ __all__ = ["NotSilencedError", "backend_of", "check_opening", "iio_problem", "op
 REAL_BACKENDS = ("iio", "own")
 """Those that may put a signal on air."""
 
+_UNSILENCED = "After this, a radio could not be silenced, and may still transmit."
 _log = logging.getLogger(__name__)
 
 
@@ -61,6 +62,7 @@ def open_radios(
     if transmit and backend not in REAL_BACKENDS:
         warn_of_nothing_sent(backend)
     opened: list[Radio] = []
+    leaving: BaseException | None = None
     with interruptible() as interrupts, ExitStack() as servers:
         # For an interpreter that exits while a daemon thread is inside the block.
         close_at_exit = atexit.register(lambda: _close_all(opened))
@@ -73,15 +75,28 @@ def open_radios(
                     on_world(world)
             order = [table.name for table in bench.radio]
             yield sorted(opened, key=lambda radio: order.index(radio.name))
+        except BaseException as error:
+            leaving = error
+            raise
         finally:
             interrupts.held = True
             unsilenced = _close_all(opened)
             atexit.unregister(close_at_exit)
+            if unsilenced and leaving is not None:
+                leaving.add_note(_UNSILENCED)
         if unsilenced:
             raise NotSilencedError(
                 f"Could not silence {_names(unsilenced)}, which may still transmit.",
                 "Cut the power, or restore the link and run 'xlmimo silence' on this bench.",
             )
+
+
+def left_unsilenced(error: BaseException | None) -> bool:
+    """Whether `open_radios` failed to silence a radio, as this error or its cause left it."""
+    if error is None:
+        return False
+    noted = _UNSILENCED in getattr(error, "__notes__", ())
+    return noted or isinstance(error, NotSilencedError) or left_unsilenced(error.__cause__)
 
 
 def backend_of(bench: Bench, backend: Backend, radios: Sequence[Radio] | None) -> Backend:

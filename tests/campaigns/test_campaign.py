@@ -122,10 +122,12 @@ def test_a_failed_point_spares_the_others_and_is_made_up_for(tmp_path):
     assert result.points[1].summary == fine.summary
 
 
-def test_a_radio_that_cannot_be_silenced_ends_the_campaign():
+@pytest.mark.parametrize("faults", [{}, {"tune": raising(OSError(), times=1)}])
+def test_a_radio_that_cannot_be_silenced_ends_the_campaign(faults):
     radios = pair()
+    radios[1].faults = faults
     radios[0].faults["silence"] = raising(OSError(), after=1, times=2)
-    with pytest.raises(BenchError, match="may still transmit") as failure:
+    with pytest.raises(BenchError, match="1 of 2 points") as failure:
         testbed.campaign(bench_of(), USERS, radios=radios, transmit=True, blocks=1)
     assert failure.value.result.points[1].summary is None
 
@@ -145,6 +147,15 @@ def test_a_folder_takes_more_values_and_blocks_but_no_other_campaign(tmp_path):
     result = testbed.campaign(BENCH, "users=1,2", blocks=2, out=tmp_path)
     named = [(point.folder.name, point.summary.blocks) for point in result.points]
     assert named == [("001-users-1", 2), ("000-users-2", 2)]
+
+
+def test_a_mask_that_was_edited_since_a_finished_point_is_refused(tmp_path):
+    bench = BENCH | {"overlay": {"mask": tmp_path / "mask.npy"}}
+    np.save(tmp_path / "mask.npy", np.ones((4, 2)))
+    testbed.campaign(bench, "n=2", blocks=1, out=tmp_path / "out")
+    np.save(tmp_path / "mask.npy", np.tri(4, 2))
+    with pytest.raises(InputError, match=r"mask\.npy is not as it was"):
+        testbed.campaign(bench, "n=2,3", blocks=1, out=tmp_path / "out")
 
 
 def test_typed_text_stays_out_of_paths(tmp_path):
