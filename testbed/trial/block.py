@@ -105,7 +105,7 @@ class _Variant:
         self.downlink = known = measure_downlink(links, f"downlink/{self.number}", beams, csi)
         if links.bench.waveform.mcs is not None:
             sinr, _ = measure_sinr(links.bench, plan, known.data, uplink=False)
-            key, report = f"coded-downlink/{self.number}", self._report("dl", sinr, known)
+            key, report = f"coded-downlink/{self.number}", self._report("dl", sinr)
             self.delivery["dl"] = deliver_downlink(links, plan, key, beams, csi, report)
 
     def finish(self, motion_db: float | None) -> Outcome:
@@ -116,7 +116,7 @@ class _Variant:
         outcome = score(links, plan, self.uplink, self.csi, sent, motion_db)
         if not (self.delivery and self.downlink):
             return outcome
-        report = self._report("ul", outcome.measured.sinr_ul, self.downlink)
+        report = self._report("ul", outcome.measured.sinr_ul)
         ul = deliver_uplink(
             links, plan, f"coded-uplink/{self.number}", self.uplink, weights, report
         )
@@ -133,12 +133,11 @@ class _Variant:
         data, key = self.plan.data(self.links.bench, uplink=True), f"controlled/{self.number}"
         return repeat_uplink(self.links, self.plan, key, self.uplink, self._weights, data)
 
-    def _report(self, way: str, sinr: Real, known: Downlink) -> Report:
+    def _report(self, way: str, sinr: Real) -> Report:
         number, margins_db = self.number or 0, self.plan.margins_db
-        report = Report(sinr, max(known.misfits_db.values()))
         if self.recorded and (stored := self.recorded[number].delivery):
-            return report._replace(sent_mcs=stored[way].mcs)
-        return report._replace(margin_db=margins_db[number][way]) if margins_db else report
+            return Report(sinr, sent_mcs=stored[way].mcs)
+        return Report(sinr, margin_db=margins_db[number][way] if margins_db else 0.0)
 
 
 def _require_calibrated(

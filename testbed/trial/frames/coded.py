@@ -33,7 +33,6 @@ class Report(NamedTuple):
 
     sinr: Real
     """``[..., K]``"""
-    change_db: float
     sent_mcs: Index | None = None
     """In a replay: what the run chose."""
     margin_db: Real | float = 0.0
