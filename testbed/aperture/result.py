@@ -14,6 +14,7 @@ from testbed.errors import InputError
 from testbed.show import Curve, Plot, Shown, Table
 from testbed.show.cells import Record, fixed
 from testbed.show.looks import MAP
+from testbed.trial.presentation.words import SOURCES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +26,6 @@ _MOST_THRESHOLD_DB = 200
 _STILL_DB = -20.0
 """A change this large costs ZF about as much as an estimate at 20 dB of SNR."""
 _MOST_STRETCHES = 6
-_SOURCES = {"simulated": "simulated radios", "emulated": "emulated boards", "hardware": "hardware"}
 _FAINT = {"alpha": 0.4, "linewidth": 0.7, "marker": ""}
 
 
@@ -106,7 +106,7 @@ class Survey(Shown):
         }
 
     def source(self) -> str:
-        return _SOURCES.get(self.origin, self.origin)
+        return SOURCES.get(self.origin, self.origin)
 
     def finding(self) -> str:
         seen = self.visible.sum(axis=0)

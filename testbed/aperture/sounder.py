@@ -18,7 +18,7 @@ from testbed.phy.frame import longest_frame
 from testbed.radio.protocol import Radio, Settings
 from testbed.trial.faults import SignalError
 from testbed.trial.frames.air import LiveAir
-from testbed.trial.frames.links import Links
+from testbed.trial.frames.links import Links, Offsets
 from testbed.trial.setup.ports.gains import Gains
 
 _STEP_DB = 10.0
@@ -45,6 +45,7 @@ class Sounder:
         self._sender, self._listener = (radios[station.name] for station in link)
         self._tx, self._rx = self._sender.settings(), self._listener.settings()
         self._ladder = _ladder(layout, self._tx, self._rx)
+        self._offsets_hz: Offsets = {}
 
     def find(self, last: int | None) -> tuple[int, Reading] | None:
         """A rung and its reading, or None if the users cannot be heard. ``last`` is tried first.
@@ -142,6 +143,7 @@ class Sounder:
                 (heard,) = self._links(amplitude).probe("survey", self._link.sender, beacons)
             except SignalError as fault:
                 faults.append(fault)
+                self._offsets_hz.clear()  # A faint probe may have locked at a wrong one.
             else:
                 probes.append(heard.response)
         if len(probes) < _LEAST_PROBES:
@@ -155,7 +157,9 @@ class Sounder:
         radios = {radio.name: radio for radio in (sender, self._listener)}
         air = LiveAir(radios, {r.name: r.hardware.channels for r in self._bench.radio})
         longest = longest_frame(min(self._tx.max_samples, self._rx.max_samples))
-        return Links(self._bench, self._wiring, air, min(longest, MAX_FRAME_SAMPLES))
+        return Links(
+            self._bench, self._wiring, air, min(longest, MAX_FRAME_SAMPLES), self._offsets_hz
+        )
 
 
 @dataclass(frozen=True)
