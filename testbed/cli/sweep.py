@@ -1,13 +1,11 @@
 """``xlmimo sweep``."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from testbed.cli.common import JsonOption, SeedOption, console, print_json, progress_bar
+from testbed.cli.common import JsonOption, SeedOption, console, print_json, resumable_bar
 
 
 def _option(panel: str, metavar: str, text: str) -> Any:
@@ -23,18 +21,6 @@ WorkersOption = Annotated[int | None, _option(_WHERE, "W", "Threads. Default: on
 SchedulerOption = Annotated[
     str | None, _option(_WHERE, "ADDRESS", "Run on this dask.distributed scheduler.")
 ]
-
-
-@contextmanager
-def trials_bar(out: Path | None) -> Iterator[Callable[[int, int], None]]:
-    """A progress bar that, on Ctrl-C, says how to go on."""
-    try:
-        with progress_bar("Trials") as progress:
-            yield progress
-    except KeyboardInterrupt:
-        hint = "The same command resumes it." if out else "With --out DIR, a sweep can resume."
-        console(stderr=True).print(f"Stopped. {hint}")
-        raise
 
 
 def command(
@@ -74,13 +60,20 @@ def command(
         str | None, _option(_FILE, "LIST", "rayleigh, which is the paper's, or near-field.")
     ] = None,
     mask: Annotated[
-        Path | None, _option(_FILE, "FILE", "Your own visibility mask: CSV, NumPy or MATLAB.")
+        Path | None,
+        _option(_FILE, "FILE", "Your own visibility mask: CSV, NumPy, MATLAB or a survey."),
     ] = None,
     channels: Annotated[
-        Path | None, _option(_FILE, "FILE", "Draw users from NumPy, MATLAB, HDF5 or NetCDF files.")
+        Path | None,
+        _option(_FILE, "FILE", "Draw users from NumPy, MATLAB, HDF5, NetCDF or a survey."),
     ] = None,
     variable: Annotated[str | None, _option(_FILE, "NAME", "The array to read.")] = None,
-    axes: Annotated[str | None, _option(_FILE, "LIST", "Its axes, such as users,antennas.")] = None,
+    axes: Annotated[
+        str | None,
+        _option(
+            _FILE, "LIST", "Its axes: users,antennas. Sizes split one: antennas=32,subcarrier=53."
+        ),
+    ] = None,
     gain_db: Annotated[
         str | None,
         _option(_FILE, "DB", "Scale its mean gain to this. Default: -68; 'file' keeps its own."),
@@ -107,7 +100,7 @@ def command(
     from testbed.study.output.tables import print_sweep
     from testbed.study.sweep import sweep
 
-    with trials_bar(out) as progress:
+    with resumable_bar("Trials", "sweep", recorded=out is not None) as progress:
         result = sweep(
             antennas=antennas,
             users=users,
