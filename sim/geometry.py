@@ -88,7 +88,7 @@ class FloorPlan:
         lengths_m = distances_m(a, b)
         loss_db = sum(wall.loss_db * wall.crossed(a, b) for wall in self.walls)
         level = 10 ** (-loss_db / 20) / np.maximum(lengths_m, self.wavelength_m)
-        return level * wave(lengths_m, 1 / self.wavelength_m), lengths_m
+        return np.asarray(level * wave(lengths_m, 1 / self.wavelength_m)), lengths_m
 
 
 def _side(start: Reals, end: Reals, point: Reals) -> Reals:

@@ -129,7 +129,7 @@ class Survey(Shown):
                 "place, so the stops do not show one channel. Keep people and users still."
             )
         for name, unheard in (("user", self.level_db.T), ("antenna", self.level_db)):
-            if (lost := np.isnan(unheard).all(axis=1)).any():
+            if (lost := np.asarray(np.isnan(unheard).all(axis=1))).any():
                 notes.append(
                     f"Nothing rose above the noise for {name} {_listed(lost)}. If no wall "
                     "explains that, check the cables or raise safety.max_tx_gain_db."
@@ -200,5 +200,5 @@ def _listed(marked: Mask) -> str:
     return ", ".join(runs[:_MOST_STRETCHES] + ["…"] * (len(runs) > _MOST_STRETCHES))
 
 
-def _known(value: float) -> float | None:
+def _known(value: np.floating[Any]) -> float | None:
     return None if np.isnan(value) else float(value)
