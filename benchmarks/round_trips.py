@@ -17,7 +17,8 @@ from testbed.radio.emulated import emulated_bench
 from testbed.trial.results import Block, Header
 from testbed.trial.summary import Summary
 
-TARGET = 80
+TRIPS_FOR_BLOCK, TRIPS_FOR_FRAME = 38, 11
+"""A block reads both radios' settings and temperatures, and changes the length of a queue twice."""
 BLOCKS = 40
 ADDED_S = 1e-3
 
@@ -27,6 +28,11 @@ class BlockTrips:
     """The round trips of one block, to all radios."""
 
     trips: list[Trip]
+
+    @property
+    def allowed(self) -> int:
+        frames = sum(trip.request.endswith("CYCLIC") for trip in self.trips)
+        return TRIPS_FOR_BLOCK + TRIPS_FOR_FRAME * frames
 
     @property
     def turnaround(self) -> list[Trip]:
@@ -51,9 +57,11 @@ class _BlockEnds:
         self.counts.append(len(self._relay.trips))
 
 
-def measure(blocks: int, added_s: float = 0.0) -> list[BlockTrips]:
+def measure(blocks: int, added_s: float = 0.0, antennas: int = 100) -> list[BlockTrips]:
     """Each block after the first, which also tunes and calibrates."""
-    bench = Bench.parse(tomllib.loads(example_text("fmcomms5-pair")))
+    tables = tomllib.loads(example_text("fmcomms5-pair"))
+    tables["scenario"]["antennas"] = antennas
+    bench = Bench.parse(tables)
     relay = Relay(added_s)
     ends = _BlockEnds(relay)
     with emulated_bench(bench, seed=0) as emulated, relay.in_front_of(emulated.bench) as relayed:
@@ -75,8 +83,8 @@ def main() -> None:
         whole, turnarounds = [b.trips for b in blocks], [b.turnaround for b in blocks]
         print(
             f"{added_s * 1e3:g} ms added: a block takes {statistics.median(map(len, whole)):g} "
-            f"round trips (target: at most {TARGET}) and {_best_ms(whole):.0f} ms; the "
-            f"turnaround {statistics.median(map(len, turnarounds)) - 1:g} and "
+            f"round trips (target: at most {statistics.median(b.allowed for b in blocks):g}) and "
+            f"{_best_ms(whole):.0f} ms; the turnaround {statistics.median(map(len, turnarounds)) - 1:g} and "
             f"{_best_ms(turnarounds):.0f} ms"
         )
 

@@ -1,6 +1,6 @@
 """The settings and flaws of one transceiver chip."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,10 +67,6 @@ class Chip:
         self.part, impairments = part, conditions.impairments
         self.channels = width = ports.stop - ports.start
         rx = Chains.draw(impairments, width, sizes.RX_DC_DBFS, streams.generator("rx"))
-        if (image_db := conditions.rx_image_db) is not None:
-            rx = rx.with_image((image_db, image_db), streams.generator("image"))
-        elif impairments.iq_imbalance and part.rx_image_db:
-            rx = rx.with_image(part.rx_image_db, streams.generator("image"))
         # The size of the carrier leak depends on the settings, so only its phase is drawn.
         tx = Chains.draw(impairments, width, 0.0, streams.generator("tx"))
         self.rx = Direction(rx, [0.0] * width, [True] * width, [Cable()] * width)
@@ -84,6 +80,8 @@ class Chip:
         self.tones: tuple[Tone, ...] = ()
         self.interferers: tuple[Interferer, ...] = ()
         self.spurs: tuple[Spur, ...] = ()
+        self.dc_calibrated_hz: float | None = None
+        """The carrier of its last RF DC calibration, if that can go stale."""
         self.dc_notch_hz = conditions.dc_notch_hz
         self._ports = ports
         self._reference = reference
@@ -93,6 +91,11 @@ class Chip:
         self._streams, self._buffers = streams, 0
         self._cycle: Cycle | None = None
         self._start_s = 0.0
+        self._images = streams.generator("image")
+        self._image_range_db = part.rx_image_db if impairments.iq_imbalance else None
+        if conditions.rx_image_db is not None:
+            self._image_range_db = (conditions.rx_image_db,) * 2
+        self.track_quadrature()
 
     @property
     def rx_gain_range_db(self) -> tuple[float, float]:
@@ -112,6 +115,11 @@ class Chip:
             phase_rad = self._locks.uniform(0, 2 * np.pi) * self._impairments.oscillator_phase
             for moved in self._sharing(direction):
                 moved.lo_phase_rad = phase_rad
+
+    def track_quadrature(self) -> None:
+        """Let the tracking run. It leaves other images, and is given no credit for smaller ones."""
+        if self._image_range_db:
+            self.rx.chains = self.rx.chains.with_image(self._image_range_db, self._images)
 
     def play(self, samples: Samples | None, start_s: float = 0.0) -> None:
         """Repeat ``samples`` from that time, or stop."""
@@ -152,9 +160,12 @@ class Chip:
         return Emitter(mixer, cycle, self._start_s, tones, noise_per_hz)
 
     def receiver(self) -> Receiver:
+        chains, lo_hz = self.rx.chains, self.rx.lo_hz
+        if abs((self.dc_calibrated_hz or lo_hz) - lo_hz) > sizes.CALIBRATION_REACH_HZ:
+            chains = replace(chains, offset=chains.offset * 10 ** (sizes.STALE_DC_RISE_DB / 20))
         return Receiver(
             self._mixer(self.rx, self._rx_front_end(), datasheet.rx_isolation_db(self.rx.lo_hz)),
-            self.rx.chains,
+            chains,
             self._gain_phase,
             np.array(self.rx.gain_db, float),
             tuple(self.automatic_gain),

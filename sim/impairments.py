@@ -27,6 +27,10 @@ IMAGE_RIPPLE_DB = -12.0
 AD9361's tracking, which corrects all frequencies alike, is reported to gain 12 to 20 dB."""
 RX_DC_DBFS = -60.0
 """What the offset tracking leaves. Assumed."""
+CALIBRATION_REACH_HZ = 100e6
+"""An AD936x's calibrations hold this far from the carrier at which they ran, by UG-570."""
+STALE_DC_RISE_DB = 20.0
+"""Of the receiver's DC, past that reach. Assumed."""
 CONVERTER_NOISE_STEPS = 0.45
 """The least rms noise in I and in Q at a converter, whatever the gain before it. Assumed."""
 CHAIN_GAIN_RMS_DB = 0.5

@@ -136,7 +136,8 @@ class World:
 
     def scene(self, radio: "Transceiver") -> Scene:
         """What that radio hears now: the other side, and none of its own."""
-        emitters = (chip.emitter() for other in self.facing(radio) for chip in other.chips)
+        playing = (other for other in self.facing(radio) if other.quiet_until <= time.monotonic())
+        emitters = (chip.emitter() for other in playing for chip in other.chips)
         interference_dbm = radio.interference_dbm
         return Scene(
             self.time_s,
@@ -193,6 +194,8 @@ class Transceiver:
         self._on_air_s = 0.0
         self.sending: Samples | None = None
         """The cyclic buffer on air."""
+        self.quiet_until = -np.inf
+        """By the host's `time.monotonic`, for an emulated board whose FIFO is still loading."""
         self.interference_dbm: float | None = None
         """White interference at each receive port, independent from port to port."""
         self.tamper: Callable[[Samples], Samples] | None = None

@@ -21,21 +21,23 @@ from sim.iiod.attributes import (
     span,
     stored,
 )
-from sim.iiod.context import Channel, Device
+from sim.iiod.context import SHARED_ATTRIBUTES, Channel, Device
 from sim.iiod.cores import RxCore, TxCore, lane_attributes
 from sim.iiod.phy import ChipSync, Emission, Phy, Rig
 from sim.iiod.tones import ToneBank
+from sim.impairments import CALIBRATION_REACH_HZ
 from sim.models import BOOT_BANDWIDTH_HZ, RX_BANDWIDTHS_HZ, TX_BANDWIDTHS_HZ
 
 _MIN_RATE_HZ = 25_000_000 // 12
 """Without the FIR: the slowest converter clock over the most that the fixed filters decimate."""
 _MAX_FILTERED_HZ = 122_880_000
 """The highest rate ahead of the FIR's decimation."""
-_CALIBRATION_STEP_HZ = 100e6
 _STATES = "sleep wait alert fdd pinctrl pinctrl_fdd_indep"
 _BOOT_TONE_HZ = 1e6
 _FIR_LINES = (("RX", "DEC"), ("TX", "INT"))
-_TRACKED = ("bb_dc_offset", "rf_dc_offset", "quadrature")
+_CALIBRATIONS = "auto manual manual_tx_quad tx_quad rf_dc_offs"
+_TRACKERS = ("bb_dc_offset_tracking_en", "rf_dc_offset_tracking_en", "quadrature_tracking_en")
+_SHARED = (*SHARED_ATTRIBUTES, *_TRACKERS, "filter_fir_en")
 
 
 @dataclass(frozen=True)
@@ -79,9 +81,8 @@ class Ad936x(Phy):
         super().__init__(name, rig, chip, sync, 30.72e6)
         chip.tune(chip.tx, 2.45e9)
         self._calibrated_hz = chip.tx.lo_hz
-        self._calibration = selectable(
-            "calib_mode", "auto manual manual_tx_quad tx_quad rf_dc_offs"
-        )
+        chip.dc_calibrated_hz = chip.rx.lo_hz
+        self._calibration_mode, self._tracking = "auto", True
         self._state = "fdd"
         self._on_b_ports = rig.faults.strikes(Fault.PORTS_LOCKED)
         self._fir, self._fir_on = Fir(), False
@@ -102,7 +103,8 @@ class Ad936x(Phy):
             "sampling_frequency_available": Attribute(lambda: span(*self._rates(self._fir_on))),
         }
         rx = common | self._bandwidth(chip.rx) | self._port(chip.rx, "A_BALANCED B_BALANCED")
-        rx |= {f"{n}_tracking_en": stored("1", "0 1") for n in _TRACKED}
+        rx |= {name: stored("1", "0 1") for name in _TRACKERS}
+        rx["quadrature_tracking_en"] = Attribute(lambda: str(int(self._tracking)), self._track)
         rx["hardwaregain_available"] = Attribute(lambda: span(*chip.rx_gain_range_db))
         tx = common | self._bandwidth(chip.tx) | self._port(chip.tx, "A B")
         tx["hardwaregain_available"] = constant("[-89.750000 0.250000 0.000000]")
@@ -115,7 +117,9 @@ class Ad936x(Phy):
         for index in range(self.rig.width):
             channels.append(Channel(f"voltage{index}", False, rx | self.rx_gain(index)))
             channels.append(Channel(f"voltage{index}", True, tx | self.tx_gain(index)))
-        attributes = self._calibration | {
+        attributes = {
+            "calib_mode": Attribute(lambda: self._calibration_mode, self._set_calibration),
+            "calib_mode_available": constant(_CALIBRATIONS),
             "ensm_mode": Attribute(lambda: self._state, self._set_state),
             "ensm_mode_available": constant(_STATES),
             "filter_fir_config": Attribute(self._fir_summary, self._load_fir),
@@ -126,15 +130,16 @@ class Ad936x(Phy):
         }
         tests = {"loopback": self_test(1), "bist_prbs": self_test(1), "bist_tone": self_test(4)}
         debug = Registers().attributes | tests
-        return Device(self.name, channels, attributes, debug)
+        return Device(self.name, channels, attributes, debug, shared=_SHARED)
 
     def _oscillator(self, direction: Direction, range_hz: tuple[int, int]) -> Attributes:
         def tune(text: str) -> None:
             self.check_awake()
             self.chip.tune(direction, int(number(text, *range_hz)))
             self.sync.lose()
-            if direction is self.chip.tx:
-                self._calibrate()
+            moved = abs(self.chip.tx.lo_hz - self._calibrated_hz) > CALIBRATION_REACH_HZ
+            if direction is self.chip.tx and moved and self._calibration_mode == "auto":
+                self._calibrate_transmitter()
 
         def power_down(text: str) -> None:
             was_on, direction.lo_on = direction.lo_on, not flag(text)
@@ -165,12 +170,23 @@ class Ad936x(Phy):
             "rf_port_select": Attribute(port.read, write)
         }
 
-    def _calibrate(self) -> None:
-        lo_hz = self.chip.tx.lo_hz
-        automatic = self._calibration["calib_mode"].read() == "auto"
-        if automatic and abs(lo_hz - self._calibrated_hz) > _CALIBRATION_STEP_HZ:
-            self._calibrated_hz = lo_hz
-            self.rig.emit(Emission(self.name, lo_hz, "transmit quadrature calibration"))
+    def _set_calibration(self, text: str) -> None:
+        """Two of the choices run a calibration once, and leave the mode as it is."""
+        if choice(text, _CALIBRATIONS) == "rf_dc_offs":
+            self.chip.dc_calibrated_hz = self.chip.rx.lo_hz
+        elif text == "tx_quad":
+            self._calibrate_transmitter()
+        else:
+            self._calibration_mode = text
+
+    def _calibrate_transmitter(self) -> None:
+        self._calibrated_hz = lo_hz = self.chip.tx.lo_hz
+        self.rig.emit(Emission(self.name, lo_hz, "transmit quadrature calibration"))
+
+    def _track(self, text: str) -> None:
+        if flag(text) and not self._tracking:
+            self.chip.track_quadrature()
+        self._tracking = flag(text)
 
     def _bandwidth(self, direction: Direction) -> Attributes:
         def write(text: str) -> None:

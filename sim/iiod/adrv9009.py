@@ -34,6 +34,8 @@ _ENOTSUPP = 524
 """A number of the kernel's own, which the C library has no name for."""
 _CALIBRATION_REACH_HZ, _UNCALIBRATED_RISE = 100e6, 10
 """Further than this from where they were calibrated, images and leakage are 20 dB up. Assumed."""
+_FIFO_LOAD_BYTES_PER_S = 1.6e9
+"""The ZU11EG's DMA reads 128 bits at a time. A clock of 100 MHz is assumed."""
 _ZCU102_FIFO_BYTES = 2 * 2**20
 ZCU102_DESIGN = f"[adrv9009] [DAC_OFFLOAD:TYPE=0 SIZE={_ZCU102_FIFO_BYTES}] on [zcu102]"
 
@@ -223,6 +225,7 @@ def build(rig: Rig) -> tuple[list[Device], TxCore]:
     channels = rig.width * len(phys)
     bank = ToneBank(radio, radio.chips, rig.width, _BOOT_TONE_HZ)
     tx, rx = TxCore(radio, channels, rig.faults, [bank]), RxCore(radio, channels, rig.faults)
+    tx.load_s_per_byte = 1 / _FIFO_LOAD_BYTES_PER_S
     if rig.on_zcu102:
         tx.has_filter, rx.has_filter, tx.fifo_bytes = True, True, _ZCU102_FIFO_BYTES
     lanes = [f"voltage{channel}_{part}" for channel in range(channels) for part in "iq"]

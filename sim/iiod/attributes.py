@@ -89,17 +89,19 @@ class Registers:
     STATUS = 0x88
     """Of an FPGA core. Writing a 1 clears that bit."""
 
-    def __init__(self, check_read: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, on_access: Callable[[bool], None] = lambda _: None) -> None:
         self.values = {self.STATUS: 0}
         self.attributes = {"direct_reg_access": Attribute(self._read, self._write)}
         self._address = 0
-        self._check_read = check_read
+        self._on_access = on_access
+        """It is told whether the access is a read, and may refuse it."""
 
     def _read(self) -> str:
-        self._check_read()
+        self._on_access(True)
         return f"0x{self.values.get(self._address, 0):X}"
 
     def _write(self, text: str) -> None:
+        self._on_access(False)
         try:
             address, *values = (int(word, 0) & 0xFFFF_FFFF for word in text.split()[:2])
         except ValueError:

@@ -1,6 +1,7 @@
 """An IIO context, its devices and channels, to and from libiio's XML."""
 
 import errno
+import re
 from dataclasses import dataclass, field
 from typing import Protocol
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
@@ -13,11 +14,19 @@ _ELEMENTS = {
     "device": ("(channel|attribute|debug-attribute|buffer-attribute)*", "id name"),
     "channel": ("(scan-element?,attribute*)", "id type name"),
     "scan-element": ("EMPTY", "index format"),
-    "attribute": ("EMPTY", "name"),
+    "attribute": ("EMPTY", "name filename"),
     "debug-attribute": ("EMPTY", "name"),
     "buffer-attribute": ("EMPTY", "name"),
 }
 """libiio validates a description against the document type that comes with it."""
+SHARED_ATTRIBUTES = (
+    "sampling_frequency",
+    "sampling_frequency_available",
+    "rf_bandwidth",
+    "rf_bandwidth_available",
+    "rf_port_select_available",
+    "gain_control_mode_available",
+)
 
 
 class Core(Protocol):
@@ -39,6 +48,8 @@ class Channel:
     name: str = ""
     scan: tuple[int, str] | None = None
     """Its index and format, if it streams."""
+    filenames: dict[str, str] = field(default_factory=dict)
+    """By attribute, where they were captured from a board."""
 
 
 @dataclass
@@ -49,6 +60,15 @@ class Device:
     debug: Attributes = field(default_factory=dict)
     buffer: Attributes = field(default_factory=dict)
     core: Core | None = None
+    shared: tuple[str, ...] = SHARED_ATTRIBUTES
+    """The attributes that have one file for all channels of a type and direction."""
+
+    def filename(self, channel: Channel, name: str) -> str:
+        """An attribute's name in sysfs, by which programs such as gr-iio find it."""
+        kind = re.split(r"\d", channel.id)[0]
+        owner = [kind] if name in self.shared else [channel.id, channel.name]
+        usual = "_".join(filter(None, ("out" if channel.output else "in", *owner, name)))
+        return channel.filenames.get(name, usual)
 
     def attribute(self, kind: str, channel: str, name: str) -> Attribute:
         """``kind`` is the protocol's word: INPUT, OUTPUT, DEBUG, BUFFER or none."""
@@ -119,7 +139,7 @@ def _describe(parent: Element, device: Device) -> None:
         if channel.scan:
             SubElement(node, "scan-element", index=str(channel.scan[0]), format=channel.scan[1])
         for name in channel.attributes:
-            SubElement(node, "attribute", name=name)
+            SubElement(node, "attribute", name=name, filename=device.filename(channel, name))
     groups = (("", device.attributes), ("buffer-", device.buffer), ("debug-", device.debug))
     for prefix, group in groups:
         for name in group:
@@ -143,9 +163,9 @@ def _parse_device(element: Element) -> Device:
     for node in element.findall("channel"):
         scans = ((int(e.attrib["index"]), e.attrib["format"]) for e in node.iter("scan-element"))
         output, attributes = node.get("type") == "output", group(node, "attribute")
-        channels.append(
-            Channel(node.attrib["id"], output, attributes, node.get("name", ""), next(scans, None))
-        )
+        named = {e.attrib["name"]: e.attrib["filename"] for e in node.findall("*[@filename]")}
+        name, scan = node.get("name", ""), next(scans, None)
+        channels.append(Channel(node.attrib["id"], output, attributes, name, scan, named))
     tags = ("attribute", "debug-attribute", "buffer-attribute")
     attributes, debug, buffer = (group(element, tag) for tag in tags)
     return Device(element.get("name", ""), channels, attributes, debug, buffer)

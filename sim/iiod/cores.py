@@ -2,6 +2,7 @@
 
 import errno
 import threading
+import time
 from collections import deque
 from dataclasses import replace
 
@@ -80,14 +81,19 @@ class _Dma:
 class RxCore(_Dma):
     """The kernel fills its queue as soon as the buffer opens, so later reads can be stale.
 
-    The queue holds scenes, and a block is rendered only if it is read.
+    The queue holds scenes, and a block is rendered only if it is read. While the queue is full, by
+    the world's clock, samples are dropped and the overflow bit is raised.
     """
 
     def __init__(self, radio: Transceiver, channels: int, faults: Schedule) -> None:
         super().__init__(radio, channels, faults)
-        self.registers = Registers(self._check_status)
+        self.registers = Registers(self._on_register)
         self._queue: deque[Scene] = deque()
         self._started = False
+        self._losses: set[Fault] | None = None
+        """Those that strike the next block, once that is decided."""
+        self._early_trips = 0
+        """The requests for a register since the buffer opened."""
 
     def device(self, name: str, ids: list[str], rate: Attribute) -> Device:
         bits = self._radio.model.part.bits
@@ -100,10 +106,11 @@ class RxCore(_Dma):
     def open(self, samples: int, mask: int, cyclic: bool) -> None:
         self._latch(samples, mask)
         self._queue = deque([self._radio.world.scene(self._radio)] * self.kernel_buffers)
-        self._started = False
+        self._started, self._losses, self._early_trips = False, None, 0
 
     def close(self) -> None:
         self._queue.clear()
+        self._started = False
 
     def read(self, size: int) -> bytes:
         """The next block, or the first ``size`` bytes of it."""
@@ -121,24 +128,23 @@ class RxCore(_Dma):
     def _next_block(self) -> Samples:
         radio, strikes = self._radio, self._faults.strikes
         # The daemon holds the block last read, and gives it back to the kernel only now.
-        starved = self._started and not self._queue
         if self._started:
-            self._queue.append(radio.world.scene(radio))
-        scene = self._queue.popleft()
+            self._queue.append(replace(radio.world.scene(radio), time_s=radio.now_s()))
+        scene, losses = self._queue.popleft(), self._decide_losses()
+        self._losses = None
         if strikes(Fault.PHASE_JUMP):
             radio.relock()
             scene = radio.world.scene(radio)
         if strikes(Fault.CALIBRATION_BURST):
             burst_dbm = FULL_POWER_DBM - radio.world.conditions.link_loss_db
             scene = replace(scene, interference_mw=10 ** (burst_dbm / 10))
-        idle = self._started and scene.time_s > radio.time_s
-        if gap := strikes(Fault.SAMPLE_LOSS) or starved or idle:
+        if starved := self._started and scene.time_s > radio.time_s:
             self._overflow()
-        contiguous, self._started = self._started and not gap, True
+        contiguous = self._started and not starved and Fault.SAMPLE_LOSS not in losses
+        self._started = True
         count = self._samples * self._factor
-        if not strikes(Fault.TORN_BLOCK):
+        if Fault.TORN_BLOCK not in losses:
             return radio.capture(count, scene, contiguous)
-        self._overflow()
         whole = radio.capture(count + _LOST_SAMPLES, scene, contiguous)
         half = count // 2
         return np.concatenate((whole[:, :half], whole[:, half + _LOST_SAMPLES :]), axis=1)
@@ -146,9 +152,28 @@ class RxCore(_Dma):
     def _overflow(self) -> None:
         self.registers.values[Registers.STATUS] |= OVERFLOW_BIT
 
-    def _check_status(self) -> None:
-        if self._faults.strikes(Fault.STATUS_UNREADABLE):
+    def _decide_losses(self) -> set[Fault]:
+        if self._losses is None:
+            self._losses = set(filter(self._faults.strikes, (Fault.SAMPLE_LOSS, Fault.TORN_BLOCK)))
+            if self._losses:
+                self._overflow()
+        return self._losses
+
+    def _on_register(self, reading: bool) -> None:
+        self._early_trips += 1
+        if reading and self._faults.strikes(Fault.STATUS_UNREADABLE):
             raise refusal(errno.EACCES)
+        if reading and self._queue and not self._started:
+            self._decide_losses()  # The first block is taken without being asked for.
+        if reading and self._queue_is_full():
+            self._overflow()
+
+    def _queue_is_full(self) -> bool:
+        radio = self._radio
+        room_s = len(self._queue) * self._samples * self._factor / radio.chips[0].rx.rate_hz
+        if self._started:
+            return radio.now_s() - radio.time_s > room_s
+        return 0 < room_s < self._early_trips * radio.world.conditions.costs.round_trip_s
 
 
 class TxCore(_Dma):
@@ -164,6 +189,8 @@ class TxCore(_Dma):
         self.banks = banks
         self.fifo_bytes = MAX_BUFFER_BYTES
         """It repeats only this much of a cyclic buffer."""
+        self.load_s_per_byte = 0.0
+        """A FIFO plays only once it is loaded, which takes this much of the host's real time."""
         self.queues_empty_blocks = False
         """As the daemon of libiio 1.x does on opening a buffer: one for each kernel buffer."""
         self._cyclic = self._pushed = False
@@ -212,6 +239,7 @@ class TxCore(_Dma):
         parts /= _TX_FULL_SCALE
         samples = parts.view(np.complex64)[..., 0]
         self._play(samples if self._factor == 1 else samples.repeat(self._factor, axis=1))
+        self._radio.quiet_until = time.monotonic() + len(data) * self.load_s_per_byte
         self._pushed = True
 
     def _play(self, samples: Samples) -> None:

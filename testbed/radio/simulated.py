@@ -166,6 +166,8 @@ class SimRadio:
                 direction.rate_hz, direction.lo_on = self._bench.sample_rate_hz, True
                 direction.powered = [True] * chip.channels
                 chip.tune(direction, self._bench.rf.carrier_hz)
+            if self._part is AD936X:
+                chip.track_quadrature()
         self._power_ups += 1
         return self.settings()
 

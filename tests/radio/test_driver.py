@@ -25,7 +25,7 @@ def test_every_channel_of_every_board_carries_its_own_signal_at_the_true_gain(ma
     assert (capture.samples.dtype, capture.clipped, capture.overflow) == (
         np.complex64,
         False,
-        False,
+        None if "adrv" in board else False,  # At its rate, the queue fills within a round trip.
     )
     spectrum = np.abs(np.fft.fft(capture.samples, norm="forward"))
     np.testing.assert_allclose(spectrum[:, cycles], expected, rtol=5e-3)

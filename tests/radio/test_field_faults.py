@@ -4,7 +4,6 @@ import errno
 import socket
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
@@ -12,7 +11,6 @@ import pytest
 from sim.faults import Fault
 from testbed.errors import InputError, RadioError, RadioLostError
 from testbed.radio.backends import NotSilencedError
-from testbed.radio.driver import overflow
 from testbed.radio.parallel import capture_all
 
 pytestmark = pytest.mark.iio
@@ -182,16 +180,9 @@ def test_lost_samples_are_marked_and_an_unreadable_flag_is_unknown(lab, fault):
         assert a.capture(2048).overflow is None
 
 
-def test_a_flag_that_a_full_queue_may_have_raised_is_unknown():
-    class AlwaysRaised:
-        def write(self, register, value): ...
-        def read_last(self):
-            return 0b100
-
-    flag = overflow.OverflowFlag(AlwaysRaised())
-    flag.probe()
-    assert flag.read(time.monotonic() - 1, block_s=0.01) is None
-    assert flag.read(time.monotonic(), block_s=1000) is True
+def test_the_flag_is_known_over_a_slow_link_unless_the_queue_fills_within_a_round_trip(make_lab):
+    with make_lab(rf={"sample_rate_hz": 20e6}).tuned() as (a, _):
+        assert [a.capture(count).overflow for count in (300_000, 7680, 64)] == [False, False, None]
 
 
 def test_a_dead_buffer_is_replaced_a_bounded_number_of_times(lab):

@@ -3,7 +3,9 @@
 import errno
 import gc
 import json
+import time
 import weakref
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,10 +13,15 @@ from typer.testing import CliRunner
 
 import testbed
 from sim.faults import Fault
+from sim.iiod.daemon import Daemon
 from testbed.cli.app import app
 from testbed.errors import InputError, RadioError
 from testbed.firmware.plutos import plan_plutos
 from testbed.radio.check import check_bench
+from testbed.radio.driver.ad936x import Ad936x
+from testbed.radio.driver.family import Family
+from testbed.radio.driver.survey import FAMILIES
+from testbed.radio.simulated import simulated_radios
 
 pytestmark = pytest.mark.iio
 
@@ -44,8 +51,9 @@ def test_the_queue_of_a_daemon_is_set_and_left_at_its_usual_length(lab, monkeypa
         iio.Device, "set_kernel_buffers_count", lambda d, count: lengths.update({d.name: count})
     )
     lab.a.inject(Fault.NEW_DAEMON)
-    with lab.tuned():
-        assert lengths == {"cf-ad9361-lpc": 4, "cf-ad9361-dds-core-lpc": 1}
+    with lab.tuned() as (a, _):
+        a.capture(2048)
+        assert lengths == {"cf-ad9361-lpc": 16, "cf-ad9361-dds-core-lpc": 1}
     assert set(lengths.values()) == {4}
 
 
@@ -138,6 +146,91 @@ def test_a_retuned_adrv9009_is_calibrated_in_band(make_lab):
     np.testing.assert_array_equal(errors(), calibrated)
     assert {burst.carrier_hz for burst in lab.a.emissions} == {5.8e9}
     assert [w.value for w in lab.a.writes if w.attribute == "calibrate_tx_lol_ext_en"] == ["1", "0"]
+
+
+def test_an_ad936x_tracks_quadrature_only_while_it_is_tuned_and_then_calibrates_its_dc(make_lab):
+    lab = make_lab(
+        "ad9361", "ad9361", rf=AT_5_8_GHZ, sim={"impairments": "none", "dc_offset": True}
+    )
+
+    def dc_dbfs(radio):
+        return 20 * np.log10(np.abs(radio.capture(2048).samples.mean(axis=1)))
+
+    with lab.open() as (a, _):
+        lab.a.writes.clear()
+        a.tune()
+        steps = ("quadrature_tracking_en", "frequency", "calib_mode")
+        written = [w.value for w in lab.a.writes if w.attribute in steps]
+        assert written == ["1", "5800000000", "5800000000", "rf_dc_offs", "0"]
+        assert dc_dbfs(a) == pytest.approx(-60, abs=0.5)
+        lab.meddle("ad9361-phy", "altvoltage0", "frequency", 2_400_000_000, output=True)
+        assert dc_dbfs(a) == pytest.approx(-40, abs=0.5)
+
+
+def test_the_image_holds_from_one_tuning_to_the_next_and_is_the_same_on_both_backends(make_lab):
+    lab = make_lab(sim={"impairments": "none", "iq_imbalance": True})
+    twin, _ = simulated_radios(lab.bench, seed=1)
+    images = []
+    with lab.open() as (a, _):
+        for radio, truth in ((a, lab.world.radios["a"]), (twin, twin.transceiver)):
+            for step in (radio.tune, partial(radio.set_gains, 30, -30), radio.tune):
+                step()
+                radio.capture(64)
+                images.append(truth.chips[0].rx.chains.image[0])
+    assert images[:3] == images[3:]
+    assert images[0] == images[1] != images[2]
+
+
+def test_a_zu11eg_is_on_air_when_transmit_returns_although_its_fifo_loads_first(
+    make_lab, monkeypatch
+):
+    monkeypatch.setattr("sim.iiod.adrv9009._FIFO_LOAD_BYTES_PER_S", 1e6)  # 0.13 s for this frame
+    lab = make_lab("pluto", "adrv9009-zu11eg", rf={"sample_rate_hz": 30.72e6})
+    with lab.tuned() as (a, u):
+        u.transmit(lab.tone("u"))
+        assert lab.world.radios["u"].quiet_until > time.monotonic() - 0.1
+        monkeypatch.setattr("testbed.radio.driver.streams._FIFO_LOAD_BYTES_PER_S", 1e6 / 1.6)
+        u.transmit(lab.tone("u"))
+        assert strongest(a.capture(2048)) == 64
+        lab.world.radios["u"].quiet_until = np.inf
+        assert np.abs(a.capture(2048).samples).max() < 0.01
+
+
+def test_a_board_with_no_profile_is_called_unsupported(lab):
+    xml = '<context><device id="iio:device0" name="adrv9002-phy"/></context>'
+    refusal = pytest.raises(RadioError, match=r"(?s)adrv9002-phy.*unsupported.*Adding a board")
+    with Daemon.of_description(xml) as other, refusal, lab.open(lab.changed(a={"uri": other.uri})):
+        pass
+
+
+class FirstManualFamily(Family):
+    """With only the four methods that the first release asked for."""
+
+    oscillators = Ad936x.oscillators
+    silencing_steps, is_switched_off = Ad936x.silencing_steps, Ad936x.is_switched_off
+
+    def tune(self, sdr, plan):
+        for switch in self.each("powerdown", "altvoltage1", output=True):
+            switch.set(0)
+        self.set_carrier(plan.carrier_hz)
+        sdr.sample_rate = round(plan.sample_rate_hz)
+
+    def sync_steps(self):
+        yield from ()
+
+
+class FirstManualAd936x(Ad936x):
+    def tune(self, sdr, plan):
+        super().tune(sdr, plan)
+
+
+@pytest.mark.parametrize("family", [FirstManualFamily, FirstManualAd936x])
+def test_a_family_whose_tune_takes_the_pyadi_object_works(lab, monkeypatch, family):
+    monkeypatch.setitem(FAMILIES, "ad936x", family)
+    with lab.tuned() as (a, u):
+        u.transmit(lab.tone("u"))
+        assert strongest(a.capture(2048)) == 64
+    assert lab.silent()
 
 
 def test_ports_left_on_b_are_switched_back_and_a_later_change_shows(make_lab):

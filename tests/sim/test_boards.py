@@ -244,7 +244,9 @@ def names(xml):
         for node in device:
             path = (device.get("name"), node.tag, *map(node.get, ("id", "type", "name")))
             found.add(path)
-            found |= {(*path, *map(leaf.get, ("name", "index", "format"))) for leaf in node}
+            found |= {
+                (*path, *map(leaf.get, ("name", "index", "format", "filename"))) for leaf in node
+            }
     return found
 
 
@@ -256,6 +258,20 @@ def test_names_and_formats_are_those_of_captured_boards(serve, reference_data, b
     ours = names(iio.Context(serve(board).bench.radio[0].uri).xml)
     assert ours - real == set()
     assert {name for name in real - ours if name[5:6] == (None,)} == set()
+
+
+def test_attributes_are_found_by_their_file_names_as_gr_iio_finds_them(serve):
+    import iio
+
+    phy = iio.Context(serve("ad9361").bench.radio[0].uri).find_device("ad9361-phy")
+    files = {a.filename for channel in phy.channels for a in channel.attrs.values()}
+    assert files >= {
+        "out_altvoltage0_RX_LO_frequency",
+        "in_voltage_sampling_frequency",
+        "in_voltage_quadrature_tracking_en",
+        "in_voltage1_hardwaregain",
+        "out_voltage0_rf_port_select",
+    }
 
 
 def test_a_captured_description_can_be_served(reference_data):

@@ -27,7 +27,8 @@ ONE_BOARD = settings(suppress_health_check=[HealthCheck.function_scoped_fixture]
 @pytest.fixture
 def board(serve):
     """A receiver that hears the other board's boot tone."""
-    served = serve(impairments="none", oscillator_phase=True)
+    instant = {"round_trip_s": 0, "captured_sample_s": 0, "link_bytes_per_s": 1e12}
+    served = serve(impairments="none", oscillator_phase=True, clock=instant)
     served.world.radios["u"].chips[0].tx.lo_hz = 2.4e9
     return served.boards["a"]
 
@@ -165,6 +166,16 @@ def test_blocks_are_contiguous_unless_the_overflow_bit_says_not(board, wire):
     assert np.abs(blocks[0].real).max() < 2047 <= np.abs(complex_block(client).real).max()
 
 
+def test_a_queue_that_fills_behind_a_slow_link_raises_the_bit_and_then_drops_samples(serve, wire):
+    served = serve(impairments="none")
+    served.world.radios["u"].chips[0].tx.lo_hz = 2.4e9
+    client = wire(served.boards["a"])
+    client.ask(OPEN_RX)
+    first = complex_block(client)
+    assert [overflowed(client), overflowed(client)] == [True, True]
+    assert jumps(np.concatenate([first, *(complex_block(client) for _ in range(4))])) == [1023]
+
+
 def test_a_timed_out_buffer_is_dead_until_it_is_made_anew(board, wire):
     client = wire(board)
     board.inject(Fault.READ_TIMEOUT, times=1)
@@ -254,9 +265,10 @@ def test_a_bench_can_let_a_dead_daemon_return_by_itself(serve, wire):
 
 def test_random_faults_are_seeded(serve, wire):
     def pattern(name):
-        client = wire(serve(fault=[{"kind": "torn_block", "rate": 0.3}]).boards[name])
+        client = wire(board := serve(fault=[{"kind": "torn_block", "rate": 0.3}]).boards[name])
         client.ask(OPEN_RX)
-        return [client.block(RX, BLOCK) and overflowed(client) for _ in range(40)]
+        struck = [client.block(RX, BLOCK) and board.struck.total() for _ in range(40)]
+        return np.diff(struck, prepend=0).tolist()
 
     first = pattern("a")
     assert first == pattern("a") != pattern("u")

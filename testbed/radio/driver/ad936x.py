@@ -3,13 +3,14 @@
 The chip's own TDD mode powers the oscillators down between slots, which loses their phase.
 """
 
+import logging
 import time
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
 
 from testbed.bench.boards import RATE_TOLERANCE_HZ
-from testbed.radio.driver.context import Attribute, Step
+from testbed.radio.driver.context import Attribute, Step, refusals_of
 from testbed.radio.driver.family import Family
 from testbed.radio.driver.leftovers import Leftover
 from testbed.radio.driver.plan import Plan
@@ -22,7 +23,6 @@ _SYNC_PAUSE_S = 1e-3
 _INTERFACE_DELAY_REGISTERS = (0x6, 0x7)
 _RECEIVER = {
     "rf_port_select": "A_BALANCED",
-    # It moves a receiver's phase, so libad9361 too switches it off for coherent work.
     "quadrature_tracking_en": "0",
     "bb_dc_offset_tracking_en": "1",
     "rf_dc_offset_tracking_en": "1",
@@ -37,6 +37,8 @@ _EXTERNAL_OSCILLATOR = (
 )
 _TDD_ENGINE = "That engine can hold the buffers back. If captures time out, restart the board."
 
+_log = logging.getLogger(__name__)
+
 
 class Ad936x(Family):
     oscillators = (_TX_LO, _RX_LO)
@@ -47,6 +49,7 @@ class Ad936x(Family):
             mode.ensure("fdd")
         for switch in self._oscillator_switches():
             switch.ensure(0)
+        self._track_quadrature(1)
         # The carrier comes first: a change of rate or bandwidth makes the chip calibrate its
         # transmitter, on the air, at whatever carrier it has.
         self.set_carrier(plan.carrier_hz)
@@ -56,6 +59,8 @@ class Ad936x(Family):
             for bandwidth in (*self.bandwidths, *self._tx_bandwidths()):
                 # Not checked, since an AD9363 stops at 20 MHz. What it reads back is recorded.
                 bandwidth.write(round(min(max(plan.bandwidth_hz, low), high)))
+        self._calibrate_rf_dc()
+        self._track_quadrature(0)
 
     def leftovers(self) -> Iterator[Leftover]:
         for name, wanted in _RECEIVER.items():
@@ -92,6 +97,22 @@ class Ad936x(Family):
             yield from (partial(sync.write, step) for sync in self.each("multichip_sync")[::-1])
             yield partial(time.sleep, _SYNC_PAUSE_S)
         yield from (partial(mode.set, "fdd") for mode in self.modes)
+
+    def _track_quadrature(self, on: int) -> None:
+        """Tracking runs while the chip is tuned, and its correction then holds, as in libad9361.
+
+        Left on, it would move each receiver's phase and image during a run. It learns from what it
+        receives, here only noise, and may not converge. So the controller cancels the image.
+        """
+        for switch in self.each("quadrature_tracking_en", "voltage0"):
+            if switch.exists:
+                switch.ensure(on)
+
+    def _calibrate_rf_dc(self) -> None:
+        """It holds within 100 MHz (UG-570), and the kernel runs it only at boot. It is silent."""
+        runs = [partial(mode.write, "rf_dc_offs") for mode in self.each("calib_mode")]
+        for refusal in refusals_of(runs):
+            _log.info("%s refused the RF DC calibration: %s", self.context.who, refusal)
 
     def _set_rate(self, plan: Plan) -> None:
         sdr = pyadi_on(self.context, self.board.pyadi_class, plan.uri)

@@ -2,15 +2,19 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, wraps
+from inspect import signature
 from typing import Any, ClassVar, Literal
 
 from testbed.bench.boards import RATE_TOLERANCE_HZ, BoardProfile, Steps
 from testbed.radio.driver.context import Attribute, Context, Step, refusals_of
 from testbed.radio.driver.leftovers import Leftover
 from testbed.radio.driver.plan import Plan
+from testbed.radio.driver.pyadi import as_file, pyadi_on
+
+__all__ = ["Chain", "ChipSync", "Family", "Step", "as_file", "refusals_of"]
 
 ChipSync = Literal["not needed", "done", "missing"]
 
@@ -38,14 +42,36 @@ class Chain:
         self.tx_power_down.ensure(int(not on))
 
 
+def _with_or_without_sdr(tune: Callable[..., None]) -> Callable[..., None]:
+    """However ``tune`` is written, let it be called as ``tune(plan)`` or ``tune(sdr, plan)``."""
+    parameters = signature(tune).parameters.values()
+    wants_sdr = sum(parameter.default is parameter.empty for parameter in parameters) == 3
+
+    @wraps(tune)
+    def call(self: "Family", sdr: Any = None, plan: Any = None) -> None:
+        if plan is None:
+            sdr, plan = None, sdr
+        if wants_sdr:
+            tune(self, sdr or pyadi_on(self.context, self.board.pyadi_class, plan.uri), plan)
+        else:
+            tune(self, plan)
+
+    vars(call)["forms"] = (tune, lambda self, sdr, plan: call(self, sdr, plan))
+    return call
+
+
 class Family(ABC):
     """The transceiver chips of one board. Building it reads and writes nothing."""
 
     oscillators: ClassVar[tuple[str, ...]]
     """The channels that set the carrier."""
-    calibration_s: ClassVar[float]
+    calibration_s: ClassVar[float] = 40.0
     """The longest that the calibrations of one chip take when it is tuned."""
     unsigned_rx_gain: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        if "tune" in vars(cls):
+            setattr(cls, "tune", _with_or_without_sdr(vars(cls)["tune"]))  # noqa: B010
 
     def __init__(self, context: Context, board: BoardProfile) -> None:
         self.context, self.board = context, board
@@ -65,8 +91,12 @@ class Family(ABC):
         self.all_chains = [c for c in self._chains(self.all_chips, 2) if c.tx_gain.exists]
 
     @abstractmethod
+    @_with_or_without_sdr
     def tune(self, plan: Plan) -> None:
-        """Take the chips from silence to the plan's carrier and rate, still fully attenuated."""
+        """Take the chips from silence to the plan's carrier and rate, still fully attenuated.
+
+        Write it as ``tune(self, sdr, plan)`` to be given the board's pyadi-iio object too.
+        """
 
     @abstractmethod
     def silencing_steps(self) -> Iterator[Step]:
@@ -80,9 +110,9 @@ class Family(ABC):
     def sync_steps(self) -> Iterator[Step]:
         """What aligns the chips' sample clocks. A change of carrier, rate or filter undoes it."""
 
-    @abstractmethod
     def leftovers(self) -> Iterator[Leftover]:
         """What `tune` does not set, and yet bears on a measurement."""
+        return iter(())
 
     def switches(self) -> list[Attribute]:
         """What else must keep its value for a calibration to hold."""

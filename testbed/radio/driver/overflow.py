@@ -1,33 +1,29 @@
-"""The FPGA's overflow flag, the only sign that received samples were lost."""
+"""The FPGA's overflow flag, the only sign that a board gives of lost samples.
 
-import time
+The board also raises it once the kernel's queue has filled up behind our block, which does the
+block no harm. That happens long before the block has crossed the link. So the flag is read as soon
+as the block is complete, and before it is fetched.
+"""
 
 from testbed.radio.driver.context import Registers, raise_if_link_down
 
-KERNEL_BUFFERS = 4
-"""The usual length of the kernel's queue of blocks."""
-PROBE_SAMPLES, _PROBE_S = 64, 2e-3
-"""The queue of so small a buffer is full after this long, at any rate."""
+USUAL_QUEUE = 4
+"""The kernel's, in blocks."""
+_LONG_QUEUE, _SHORT_BLOCK_BYTES = 16, 2**20
 _STATUS_REGISTER, _OVERFLOW = 0x8000_0088, 0b100
 
 
-class OverflowFlag:
-    """Reads the flag, and says None when it cannot tell whether the block itself lost samples.
+def queue_for(block_bytes: int) -> int:
+    """A queue that takes a few round trips to fill, and little of the board's memory."""
+    return _LONG_QUEUE if block_bytes <= _SHORT_BLOCK_BYTES else USUAL_QUEUE
 
-    A board may also raise it once the kernel's queue has filled up behind our block, which does
-    the block no harm. Over a slow link that is every time.
-    """
+
+class OverflowFlag:
+    """Of one receive core."""
 
     def __init__(self, registers: Registers) -> None:
         self._registers = registers
         self._cleared = False
-        self._ignores_a_full_queue = False
-
-    def probe(self) -> None:
-        """With a buffer of `PROBE_SAMPLES` open, learn whether a full queue alone raises it."""
-        self.clear()
-        time.sleep(_PROBE_S)
-        self._ignores_a_full_queue = self._raised() is False
 
     def clear(self) -> None:
         try:
@@ -37,12 +33,12 @@ class OverflowFlag:
             raise_if_link_down(error)
             self._cleared = False
 
-    def read(self, opened_at: float, block_s: float) -> bool | None:
-        """The flag since `clear`, for a buffer opened at that ``time.monotonic``."""
+    def lost_samples(self) -> bool | None:
+        """Whether any were lost since `clear`. None if the queue is full, and so hides that."""
         if not (raised := self._raised()):
             return raised
-        queue_has_room = time.monotonic() - opened_at < KERNEL_BUFFERS * block_s
-        return True if queue_has_room or self._ignores_a_full_queue else None
+        self.clear()  # A full queue raises it again at once.
+        return True if self._raised() is False else None
 
     def _raised(self) -> bool | None:
         try:

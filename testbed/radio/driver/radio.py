@@ -50,7 +50,10 @@ _AT_WORK = {State.TUNED, State.TRANSMITTING}
 
 
 class IioRadio:
-    """One board over libiio. `reconnect` makes the first connection too."""
+    """One board over libiio. `reconnect` makes the first connection too.
+
+    A ``clock`` other than the host's is a simulated world's, in which a capture needs no waiting.
+    """
 
     def __init__(self, plan: Plan, clock: Callable[[], float] = time.monotonic) -> None:
         self.state = State.UNCONNECTED
@@ -127,7 +130,7 @@ class IioRadio:
     def capture(self, count: int) -> Capture:
         def read(board: Board) -> Capture:
             time_s = self._clock()
-            return replace(board.streams.capture(count), time_s=time_s)
+            return replace(board.streams.capture(count, self._wait), time_s=time_s)
 
         def try_to_read(board: Board) -> Capture | None:
             try:
@@ -172,6 +175,10 @@ class IioRadio:
                     self._link.close()
                 self._link = None
                 self._locks.release()
+
+    def _wait(self, seconds: float) -> None:
+        if self._clock is time.monotonic:
+            time.sleep(seconds)
 
     def _enter(self, state: State, remark: str = "") -> None:
         with self._state_change:

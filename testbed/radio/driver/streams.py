@@ -4,7 +4,7 @@ import ctypes
 import errno
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -14,8 +14,8 @@ import numpy as np
 from testbed.arrays import Complex
 from testbed.bench.boards import BoardProfile
 from testbed.radio.driver import resample
-from testbed.radio.driver.context import LINK_DOWN, Context, raise_if_link_down, refusals_of
-from testbed.radio.driver.overflow import KERNEL_BUFFERS, PROBE_SAMPLES, OverflowFlag
+from testbed.radio.driver.context import LINK_DOWN, Context, refusals_of
+from testbed.radio.driver.overflow import USUAL_QUEUE, OverflowFlag, queue_for
 from testbed.radio.driver.sample_format import Words, to_samples, to_words
 from testbed.radio.protocol import Capture
 
@@ -24,6 +24,8 @@ _ALIGN_SAMPLES = 4
 """The DMA engines move up to 16 bytes at a time."""
 _TRANSIENT = LINK_DOWN | {errno.EBADF, errno.EIO, errno.EAGAIN, errno.EBUSY}
 _ZCU102_FIFO_BYTES = 2 * 2**20
+_FIFO_LOAD_BYTES_PER_S = 1e9
+"""Into the FIFO of an ADRV9009's FPGA. Its DMA reads 128 bits at a time: 1.6 GB/s at 100 MHz."""
 
 
 class BufferFailedError(OSError):
@@ -46,7 +48,8 @@ class Streams:
         self._tx_bytes = min(
             board.max_buffer_bytes, _tx_fifo_bytes(context) or board.max_buffer_bytes
         )
-        self._queue_shortened = False
+        self._queues: dict[str, int] = {}
+        """The lengths that we have given the kernel's queues, by device."""
         for name in (board.rx_device, board.tx_device):
             for lane in context.lanes(name)[: 2 * board.channels]:
                 lane.enabled = True
@@ -54,28 +57,17 @@ class Streams:
 
     def prepare(self, sample_rate_hz: float, rx_factor: int, tx_factor: int) -> None:
         """After tuning. The factors are the board's rates over the bench's."""
-        # The daemon keeps the length of queue that its last client asked for.
-        self._set_queue(self._rx_device, KERNEL_BUFFERS)
         if self._context.iio.version[0] >= 1:
             # This daemon fills the transmit queue with empty blocks, and takes our push as soon as
             # the first has played. With a queue of one, that push waits them all out.
-            self._set_queue(self._tx_device, 1)
-            self._queue_shortened = True
-        try:
-            self._open_receiver(PROBE_SAMPLES)
-            self._overflow.probe()
-        except OSError as error:  # The first capture will say why.
-            raise_if_link_down(error)
-        finally:
-            self.end_capture()
+            self._set_queue(self._board.tx_device, 1)
         self._rx_factor, self._tx_factor = rx_factor, tx_factor
         self._rx_rate_hz = sample_rate_hz * rx_factor
 
     def restore_queue(self) -> None:
-        """For the next program, which may stream."""
-        if self._queue_shortened:
-            self._queue_shortened = False
-            refusals_of([partial(self._set_queue, self._tx_device, KERNEL_BUFFERS)])
+        """For the next program: the daemon keeps the lengths that its last client asked for."""
+        refusals_of([partial(self._set_queue, name, USUAL_QUEUE) for name in self._queues])
+        self._queues.clear()
 
     @property
     def max_samples(self) -> int:
@@ -99,6 +91,9 @@ class Streams:
         )
         self._tx_buffer.write(words.data.cast("B"))
         self._context.ask("sending", lambda: self._tx_buffer.push())
+        if self._board.family == "adrv9009":
+            # The push returns at once, but the FPGA plays only when its FIFO holds the whole frame.
+            time.sleep(words.nbytes / _FIFO_LOAD_BYTES_PER_S)
 
     def stop(self) -> None:
         if self._tx_buffer is not None:
@@ -129,15 +124,16 @@ class Streams:
             column[:] = to_words(parts, self._board.tx_bits).astype(np.int16).view(np.int32)
         return words.view(np.int16)
 
-    def capture(self, count: int) -> Capture:
+    def capture(self, count: int, wait: Callable[[float], None] = time.sleep) -> Capture:
         """One read of a new buffer: an old one holds a queue of old samples, at its old size.
 
-        The buffer stays open until `end_capture`, which the caller need not wait for.
+        The buffer stays open until `end_capture`, which the caller need not wait for. ``wait``
+        lets that many seconds pass on the board's clock.
         """
         self._require_fits(count)
         wanted = resample.native_count(count, self._rx_factor)
         try:
-            words, overflow = self._read(-(-wanted // _ALIGN_SAMPLES) * _ALIGN_SAMPLES)
+            words, overflow = self._read(-(-wanted // _ALIGN_SAMPLES) * _ALIGN_SAMPLES, wait)
             samples, clipped = to_samples(words[:wanted], self._board.rx_bits)
         except BaseException:
             self.end_capture()
@@ -150,36 +146,36 @@ class Streams:
                 "closing its receive buffer", partial(setattr, self, "_rx_buffer", None)
             )
 
-    def _set_queue(self, device: Any, blocks: int) -> None:
-        self._context.ask(
-            f"setting the queue of {device.name} to {blocks}",
-            lambda: device.set_kernel_buffers_count(blocks),
-        )
+    def _set_queue(self, name: str, blocks: int) -> None:
+        if self._queues.get(name) != blocks:
+            self._context.ask(
+                f"setting the queue of {name} to {blocks}",
+                lambda: self._context.devices[name].set_kernel_buffers_count(blocks),
+            )
+            self._queues[name] = blocks
 
-    def _open_receiver(self, count: int) -> None:
-        import iio
-
-        self.end_capture()
-        self._rx_buffer = self._context.ask(
-            f"opening a buffer to receive {count:,} samples",
-            lambda: iio.Buffer(self._rx_device, count),
-        )
-
-    def _read(self, count: int) -> tuple[Words, bool | None]:
+    def _read(self, count: int, wait: Callable[[float], None]) -> tuple[Words, bool | None]:
         """The words are libiio's own memory, which lasts only as long as ``_rx_buffer``."""
         import iio
 
-        opened_at = time.monotonic()
+        size = count * _SAMPLE_BYTES * self._board.channels
+        self.end_capture()
+        self._set_queue(self._board.rx_device, queue_for(size))
         with _buffer_errors():
-            self._open_receiver(count)
+            self._rx_buffer = self._context.ask(
+                f"opening a buffer to receive {count:,} samples",
+                lambda: iio.Buffer(self._rx_device, count),
+            )
+        complete_at = time.monotonic() + count / self._rx_rate_hz
         self._overflow.clear()
+        wait(max(0.0, complete_at - time.monotonic()))
+        overflow = self._overflow.lost_samples()
         with _buffer_errors():
             self._context.ask("receiving", lambda: self._rx_buffer.refill())
-        overflow = self._overflow.read(opened_at, block_s=count / self._rx_rate_hz)
         # Buffer.read() would copy it all.
         start = iio._buffer_start(self._rx_buffer._buffer)
         received = iio._buffer_end(self._rx_buffer._buffer) - start
-        if received != (size := count * _SAMPLE_BYTES * self._board.channels):
+        if received != size:
             raise BufferFailedError(errno.EIO, f"It sent {received:,} of {size:,} bytes")
         memory = memoryview((ctypes.c_char * size).from_address(start))
         return np.frombuffer(memory, np.int16).reshape(count, -1), overflow

@@ -17,6 +17,10 @@ from testbed.radio.protocol import Identity
 
 FAMILIES: dict[str, type[Family]] = {"ad936x": Ad936x, "adrv9009": Adrv9009}
 
+UNSUPPORTED = (
+    "No board profile fits it. If its uri is right, this kind of board is unsupported so far: "
+    "docs/boards.md says how to add it, under 'Adding a board'."
+)
 _TWO_CHANNELS = (
     "A Pluto has its second channel only in 2r2t mode, on rev C or D: 'xlmimo firmware' writes "
     "the fw_setenv lines."
@@ -133,9 +137,10 @@ def _wrong_board(context: Context, plan: Plan) -> Iterator[RadioError]:
             for other in board_profiles().values()
             if _has_devices(context, other) and _channels(context, other) == other.channels
         ]
+        devices = ", ".join(context.devices) or "none"
         yield context.error(
-            f"is not board {board.name!r}: its devices are {', '.join(context.devices) or 'none'}.",
-            f"Set board = {one_of(fitting)}." if fitting else "Check its uri.",
+            f"is not board {board.name!r}: its devices are {devices}.",
+            f"Set board = {one_of(fitting)}." if fitting else UNSUPPORTED,
         )
     elif (channels := _channels(context, board)) < board.channels:
         fitting = boards_like(board, channels, plan.carrier_hz)
