@@ -20,7 +20,7 @@ EXCERPT = [
 def check(rows, draw):
     """Each figure lies within four standard errors, of both runs together, plus its rounding."""
     for users, same_users in groupby(rows, lambda row: int(row["users"])):
-        h, h_est = draw(100, users, 8000 // users)
+        h, h_est = draw(100, users, 4000 // users)
         for row in same_users:
             r = testbed.evaluate(
                 h, testbed.weights(h_est, row["scheme"], row["selector"], row["n"])

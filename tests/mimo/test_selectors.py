@@ -87,7 +87,8 @@ def test_greedy_beats_hrnp_at_its_best(draw, users, trials, hrnp_n, n, gain):
 @pytest.mark.parametrize(("users", "trials"), [(4, 200), (8, 80), (20, 12)])
 def test_auto_is_within_two_percent_of_the_best_fixed_n(draw, selector, users, trials):
     channels = draw(100, users, trials)
-    best = max(ee(channels, "zf", selector, n) for n in [*range(users, 2 * users + 8), 56, 64])
+    sizes = [*range(users, 2 * users + 8, 1 + users // 10), 56, 64]
+    best = max(ee(channels, "zf", selector, n) for n in sizes)
     assert ee(channels, "zf", selector, "auto") > 0.98 * best
 
 

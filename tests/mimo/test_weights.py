@@ -189,7 +189,7 @@ def test_all_needs_no_n_and_random_no_generator():
         (H, {"n": 4.5}, "whole number"),
         (H, {"n": True}, "whole number"),
         (H, {"n": [4]}, "whole number"),
-        (H, {"scheme": "mmse"}, "mr, zf, rzf"),
+        (H, {"scheme": "dirty-paper"}, "mr, zf, rzf"),
         (H, {"selector": "gredy"}, "Did you mean 'greedy'"),
         (H, {"selector": "os:system"}, "not known"),
         (H, {"min_se": -1}, "min_se"),

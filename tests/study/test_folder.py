@@ -129,7 +129,9 @@ def test_damaged_files_are_named(tmp_path):
 
 def test_the_folder_holds_table_document_and_figures(tmp_path):
     scenario = {"antennas": 8, "regions": [1, 2]}
-    result = testbed.sweep(scenario=scenario, n=6, trials=5, out=tmp_path)
+    result = testbed.sweep(
+        scenario=scenario, selector="hrnp", scheme="zf", n=6, trials=5, out=tmp_path
+    )
     assert load_sweep(tmp_path) == result
     with (tmp_path / "sweep.csv").open() as file:
         lines = [(int(line["regions"]), float(line["ee_ci95"])) for line in csv.DictReader(file)]

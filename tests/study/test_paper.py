@@ -1,11 +1,14 @@
 import csv
 import io
 import json
+from functools import cache, partial
 
 import pytest
 from rich.console import Console
 
+from testbed.cli.app import app
 from testbed.errors import InputError
+from testbed.show.drawing import render
 from testbed.study.paper.compare import complexity_table
 from testbed.study.paper.reproduce import reproduce
 from testbed.study.paper.tables import print_paper
@@ -14,8 +17,11 @@ from testbed.study.store import load_sweep
 
 @pytest.fixture(scope="module")
 def reproduced(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("paper")
-    return reproduce(trials=24, out=folder), folder
+    """Each figure is drawn once, and small. Sweeps' tests draw both kinds of file in full."""
+    folder, sketch = tmp_path_factory.mktemp("paper"), cache(partial(render, kind="png", dpi=20))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("testbed.show.drawing.render", lambda figure, _: sketch(figure))
+        return reproduce(trials=24, out=folder), folder
 
 
 def test_the_complexity_table_differs_only_by_the_papers_extra_term():
@@ -59,7 +65,9 @@ def test_a_folder_with_other_things_in_it_is_left_alone(reproduced, tmp_path):
         reproduce(trials=2, out=reproduced[1])
 
 
-def test_the_command_prints_one_json_document_and_needs_no_folder(xlmimo, tmp_path):
-    document = json.loads(xlmimo("paper", "--trials", 2, "--json").stdout)
+def test_the_command_prints_one_json_document_and_needs_no_folder(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    app(["paper", "--trials=2", "--json"], standalone_mode=False)
+    document = json.loads(capsys.readouterr().out)
     assert (document["trials"], len(document["best_n"]), len(document["complexity"])) == (2, 24, 16)
     assert not any(tmp_path.iterdir())

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import testbed
+from testbed.cli.app import app
 from testbed.errors import InputError
 from testbed.mimo.processing import SCHEMES, SELECTORS, Processing
 from testbed.scenario import Scenario
@@ -296,10 +297,10 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert subprocess.check_output([sys.executable, script], text=True) == "6\n"
 
 
-def test_the_command_prints_one_json_document(xlmimo):
-    done = xlmimo(
-        "sweep", "--antennas=12", "--users=2,3", "--n=1..12", "--trials=20", "--seed=4", "--json"
-    )
+def test_the_command_prints_one_json_document(capsys):
+    flags = "--antennas=12 --users=2,3 --n=1..12 --trials=20 --seed=4 --json"
+    app(["sweep", *flags.split()], standalone_mode=False)
+    done = capsys.readouterr()
     same = testbed.sweep(antennas=12, users=[2, 3], n=range(1, 13), trials=20, seed=4)
-    assert json.loads(done.stdout) == same.to_json()
-    assert "40/40" in done.stderr
+    assert json.loads(done.out) == same.to_json()
+    assert "40/40" in done.err

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import testbed
+from testbed.cli.app import app
 from testbed.errors import InputError
 from testbed.scenario import Scenario
 from testbed.study.draws import Draws
@@ -80,11 +81,12 @@ def test_a_files_time_axis_runs_on_from_chunk_to_chunk():
         testbed.sweep(channels=h, in_order=True)
 
 
-def test_the_flags_reach_the_rows(xlmimo, tmp_path):
+def test_the_flags_reach_the_rows(tmp_path, capsys):
     np.savetxt(tmp_path / "mask.csv", np.tri(8, 2), delimiter=",")
     flags = "--subbands=2 --select-per=band,subband --channel-model=rayleigh,near-field --n=3"
-    done = xlmimo("sweep", *flags.split(), f"--mask={tmp_path}/mask.csv", "--trials=4", "--json")
-    rows = json.loads(done.stdout)["rows"]
+    flags += f" --mask={tmp_path}/mask.csv --trials=4 --json"
+    app(["sweep", *flags.split()], standalone_mode=False)
+    rows = json.loads(capsys.readouterr().out)["rows"]
     assert {(row["antennas"], row["users"], row["subbands"]) for row in rows} == {(8, 2, 2)}
     assert len({(row["select_per"], row["channel_model"]) for row in rows}) == 4
     assert all(0 <= row["outage"] <= 1 for row in rows)

@@ -7,6 +7,8 @@ compare sets of antennas by their `expected_se`.
 Here ``h`` is ``[blocks, F, M, K]``: a block is a whole band, which gets one selection and pays the
 flops of all its subbands. A narrow band has F = 1.
 
+A complex product is 3 flops, ``|z|²`` 2, a square root 1 and a logarithm 10.
+
 What choosing costs on one subband, in flops, with ``G = 1.5K(K + 1)`` for adding an antenna to
 ``ĤᴴĤ``, and ``C = K³ + 1.5K² + K`` for its inverse Cholesky factor:
 
