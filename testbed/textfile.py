@@ -2,9 +2,10 @@
 
 import codecs
 import io
+import json
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -113,6 +114,27 @@ def read_toml(path: Path) -> dict[str, Any]:
             "Write one key = value a line, with plain spaces, a decimal point, and text and units "
             'in straight quotes: "2.45 GHz". A Windows path takes single quotes. Save it as UTF-8.',
         ) from error
+
+
+def read_document(
+    path: Path, marks: Mapping[str, Any], max_bytes: int, damaged: InputError
+) -> dict[str, Any]:
+    """The JSON that a command of ours wrote. It must have the format and version in ``marks``."""
+    text = read_text(path, max_bytes)
+    try:
+        document = json.loads(text, parse_constant=int)  # int refuses NaN and Infinity.
+    except (ValueError, RecursionError) as error:
+        raise damaged from error
+    if not isinstance(document, dict) or document.get("format") != marks["format"]:
+        writer = marks["format"].removeprefix("xlmimo-")
+        raise InputError(f"{path} was not written by a {writer}.", "Check the folder's name.")
+    if document.get("version") != marks["version"]:
+        raise InputError(
+            f"{path} has format version {document.get('version')!r:.20}, and this release reads "
+            f"version {marks['version']}.",
+            "Open it with the release that wrote it, or a later one.",
+        )
+    return document
 
 
 def _is_unicode(path: Path) -> bool:

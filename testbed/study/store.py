@@ -1,6 +1,5 @@
 """A sweep's output folder. docs/sweeps.md describes the format."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,7 +27,7 @@ from testbed.study.rows import Row
 from testbed.study.scheduling.jobs import Job
 from testbed.study.scheduling.totals import BATCHED, BATCHES, QUANTITIES, SINR_BINS, Totals
 from testbed.study.statistics import Moments
-from testbed.textfile import read_text
+from testbed.textfile import read_document
 
 __all__ = ["SweepFolder", "is_sweep", "load_sweep", "write_json"]
 
@@ -148,20 +147,7 @@ class SweepFolder:
 
 
 def _read_document(path: Path) -> dict[str, Any]:
-    text = read_text(path, _MAX_JSON_BYTES)
-    try:
-        document = json.loads(text, parse_constant=int)  # int refuses NaN and Infinity.
-    except (ValueError, RecursionError) as error:
-        raise _damaged(path) from error
-    if not isinstance(document, dict) or document.get("format") != FORMAT["format"]:
-        raise InputError(f"{path} was not written by a sweep.", "Check the folder's name.")
-    if document.get("version") != FORMAT["version"]:
-        raise InputError(
-            f"{path} has format version {document.get('version')!r}, and this release reads "
-            f"version {FORMAT['version']}.",
-            "Open it with the release that wrote it, or a later one.",
-        )
-    return document
+    return read_document(path, FORMAT, _MAX_JSON_BYTES, _damaged(path))
 
 
 def _comparable(settings: Mapping[str, Any]) -> dict[str, Any]:

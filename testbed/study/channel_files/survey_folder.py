@@ -1,12 +1,11 @@
 """What marks a folder as a survey's. `testbed.aperture.folder` writes it, and has the format."""
 
-import json
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError
-from testbed.textfile import read_text
+from testbed.textfile import read_document
 
 FORMAT = {"format": "xlmimo-survey", "version": 1}
 PLAN, RESULT = "survey.json", "channels.npz"
@@ -26,21 +25,8 @@ def is_survey(source: object) -> bool:
 
 def read_plan(folder: Path) -> dict[str, Any]:
     """The document that says what was surveyed, if this release can read its version."""
-    path = folder / PLAN
-    text = read_text(path, _MAX_PLAN_BYTES)
-    try:
-        plan = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is damaged.", "Restore it from a copy.") from error
-    if not isinstance(plan, dict) or plan.get("format") != FORMAT["format"]:
-        raise InputError(f"{path} was not written by a survey.", "Check the folder's name.")
-    if plan.get("version") != FORMAT["version"]:
-        raise InputError(
-            f"{path} has format version {plan.get('version')!r:.20}, and this release reads "
-            f"version {FORMAT['version']}.",
-            "Open it with the release that wrote it, or a later one.",
-        )
-    return plan
+    damaged = InputError(f"{folder / PLAN} is damaged.", "Restore it from a copy.")
+    return read_document(folder / PLAN, FORMAT, _MAX_PLAN_BYTES, damaged)
 
 
 def surveyed_file(source: str | PathLike[str]) -> Path:
