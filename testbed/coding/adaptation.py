@@ -23,9 +23,9 @@ TARGET_BLER = 0.02
 MARGIN_DB = 0.5
 """Enough for SINRs that are known. Add to it for those that are estimated, or old."""
 
-_ERROR_LEFT = 0.3
-"""The share of the pilots' error that still costs SINR. It fits this decoder in white noise with 16
-symbols on a subcarrier, for errors from a quarter of the noise to 16 times it. More leave less."""
+_ERROR_LEFT = 0.35
+"""The share of the pilots' error that still costs SINR. It covers this decoder in white noise with
+16 symbols a subcarrier, for errors from a quarter of the noise to 16 times it. More leave less."""
 _GRID_DB = np.arange(-30, 50.25, 0.25)
 
 
@@ -52,9 +52,9 @@ def sinr_after_refit(sinr: Real, gain_error: Real) -> Real:
     """The SINR that `refit.decode_refitting` meets, if the pilots leave that ``gain_error``.
 
     >>> sinr_after_refit(np.array([100.0, 1e6]), np.array([0.01, 0.01])).round()
-    array([ 77., 333.])
+    array([ 74., 286.])
     """
-    return sinr / (1 + _ERROR_LEFT * gain_error * sinr)
+    return np.asarray(sinr / (1 + _ERROR_LEFT * gain_error * sinr))
 
 
 def effective_sinr_db(sinr: Real | float, bits_per_symbol: int) -> float:

@@ -21,12 +21,12 @@ _STEPS = 3
 """Of the fit, between two tries of the decoder."""
 _OVERSHOOT = 1.5
 """Each step falls short while the symbols are in doubt, so it is lengthened by this factor."""
-_POOLED_SYMBOLS = 8
+_HINT_WEIGHT = 0.5
+"""A decoder that has failed is too sure of itself."""
+_POOLED_SYMBOLS = 4
 """The whole band counts as this many symbols in each subcarrier's variance."""
 _ENOUGH_SYMBOLS = 256
 """More on one subcarrier would only cost time and memory."""
-_SETTLED = 1e-4
-"""A gain whose move has this share of the variance has stopped."""
 _FAINTEST, _CLEANEST, _LARGEST = 1e4, 1e-9, 1e4
 """The variances and the symbols that the fit accepts."""
 
@@ -69,12 +69,12 @@ def decode_refitting(
     error = error * fit.variance / guess
     symbols, variance = symbols.copy(), variance.copy()
     for _ in range(refits):
-        before, hints = fit, hints.reshape(*symbols.shape, -1)[live, :_ENOUGH_SYMBOLS]
+        hints = _HINT_WEIGHT * hints.reshape(*symbols.shape, -1)[live, :_ENOUGH_SYMBOLS]
         for _ in range(_STEPS):
             fit = refit(heard[:, :_ENOUGH_SYMBOLS], hints, fit, guess, error)
         symbols[live], variance[live] = heard / fit.gain[:, None], fit.variance / power(fit.gain)
         decoded, hints = decode_softly(symbols.ravel(), variance.repeat(count), label, form)
-        if decoded.passed or np.mean(power(fit.gain - before.gain) / fit.variance) < _SETTLED:
+        if decoded.passed:
             break
     return decoded
 
@@ -92,7 +92,7 @@ def refit(symbols: Complex, hints: Real, fit: Fit, guess: Real, gain_error: Real
     gain = (match + pull) / (energy + pull)
     left = power(symbols).sum(axis=1) - 2 * (gain.conj() * match).real + power(gain) * energy
     left = np.maximum(left, 0) + fit.variance  # The gain has absorbed one symbol's error.
-    pooled = guess * np.mean(left / guess) / count
+    pooled = guess * np.exp(np.log(left / guess).mean()) / count  # One tone must not set it.
     variance = (left + _POOLED_SYMBOLS * pooled) / (count + _POOLED_SYMBOLS)
     return Fit(fit.gain + _OVERSHOOT * (gain - fit.gain), np.maximum(variance, _CLEANEST))
 

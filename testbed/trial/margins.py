@@ -11,15 +11,20 @@ from testbed.trial.frames.modems import modem_of
 from testbed.trial.results import BlockResult
 
 
+def slot_symbols(bench: Bench) -> dict[str, int]:
+    """One user's data symbols in each direction, over all subcarriers."""
+    waveform = bench.waveform
+    width = math.prod(modem_of(waveform).band)
+    return {"ul": width * waveform.uplink_symbols, "dl": width * waveform.downlink_symbols}
+
+
 class Margins:
     """They follow from the kept blocks' deliveries alone, so a resumed run finds them again."""
 
     def __init__(self, bench: Bench) -> None:
-        waveform, zeros = bench.waveform, np.zeros(bench.scenario.users)
-        width = math.prod(modem_of(waveform).band)
-        counts = {"ul": waveform.uplink_symbols, "dl": waveform.downlink_symbols}
+        zeros = np.zeros(bench.scenario.users)
         self._loops = [
-            {way: OuterLoop(width * count, zeros) for way, count in counts.items()}
+            {way: OuterLoop(symbols, zeros) for way, symbols in slot_symbols(bench).items()}
             for _ in bench.variants()
         ]
 

@@ -10,10 +10,11 @@ import numpy as np
 from testbed.arrays import Index, Real
 from testbed.bench import Bench
 from testbed.coding.mcs import MCS_TABLE
+from testbed.coding.transport import usable_mcs
 from testbed.mimo.power import power_terms_w, total_w
 from testbed.scenario import Scenario
 from testbed.study.statistics import Moments
-from testbed.trial.frames.modems import modem_of
+from testbed.trial.margins import slot_symbols
 from testbed.trial.results import Delivery, Header, Outcome
 
 BIN_DB = 2
@@ -21,7 +22,7 @@ BIN_DB = 2
 _LOWEST_DB, _HIGHEST_DB = -20, 70
 _WAYS = ("ul", "dl")
 _TOP = MCS_TABLE[-1]
-_CAPPED_SHARE = 0.5
+_CAPPED_SHARE, _NOTABLE_SHARE = 0.5, 0.05
 
 
 @dataclass(frozen=True)
@@ -81,13 +82,17 @@ class Delivered:
     """The share of them that passed at the table's highest MCS."""
     capped: bool
     """Whether half or more did, in either direction. A better link would then add little."""
+    out_of_range_share: dict[str, float]
+    """The share that failed at the lowest MCS, so that no choice could have saved them."""
 
 
 class DeliveryTally:
     """One variant's deliveries so far, in constant memory."""
 
     def __init__(self, header: Header) -> None:
-        self._header = header
+        self._header, s = header, header.bench.scenario
+        symbols, shares = slot_symbols(header.bench), {"ul": s.tau_u, "dl": s.tau_d}
+        self._slots = {way: (shares[way] / s.tau_c, symbols[way]) for way in _WAYS}
         self._seen = self._metered = Moments()
         self._bins: dict[str, dict[int, Real]] = {
             w: defaultdict(lambda: np.zeros(5)) for w in _WAYS
@@ -102,7 +107,10 @@ class DeliveryTally:
         ):
             delivery = outcome.delivery[way]
             self._bin(way, delivery, sinr)
-            sample[f"se_{way}"] = self._se(way, delivery)
+            share, symbols = self._slots[way]
+            at_lowest = delivery.mcs == usable_mcs(symbols)[0].index
+            sample[f"se_{way}"] = share * float(delivery.bits[delivery.passed].sum()) / symbols
+            sample[f"out_{way}"] = float(np.mean(at_lowest & ~delivery.passed))
             sample[f"mcs_{way}"] = float(delivery.mcs.mean())
             sample[f"top_{way}"] = float(np.mean(delivery.passed & (delivery.mcs == _TOP.index)))
             sample[f"bits_{way}"] = float(delivery.bits.sum())
@@ -146,18 +154,8 @@ class DeliveryTally:
             },
             top_mcs_share=at_top,
             capped=max(at_top.values()) >= _CAPPED_SHARE,
+            out_of_range_share={way: seen.mean(f"out_{way}") for way in _WAYS},
         )
-
-    def _se(self, way: str, delivery: Delivery) -> float:
-        bench = self._header.bench
-        s, waveform = bench.scenario, bench.waveform
-        share, symbols = (
-            (s.tau_u, waveform.uplink_symbols)
-            if way == "ul"
-            else (s.tau_d, waveform.downlink_symbols)
-        )
-        passed = float(delivery.bits[delivery.passed].sum())
-        return share / s.tau_c * passed / (symbols * math.prod(modem_of(waveform).band))
 
     def _bin(self, way: str, delivery: Delivery, sinr: Real) -> None:
         sinr_db = np.clip(10 * np.log10(sinr + 1e-30), _LOWEST_DB, _HIGHEST_DB)
@@ -183,6 +181,12 @@ def delivery_notes(bench: Bench, by_label: Mapping[str, Delivered | None]) -> tu
                 f"Nothing was delivered on the {name} with {', '.join(dead[:4])}"
                 f"{' and more' * bool(dead[4:])}: every transport block failed its CRC. "
                 f"{lower}A stronger link would help."
+            )
+        elif (share := max(d.out_of_range_share[way] for d in sent.values())) > _NOTABLE_SHARE:
+            notes.append(
+                f"Up to {share:.0%} of the {name}'s transport blocks failed at the lowest MCS, and "
+                "count in the BLER. Some users' links are too weak to carry data: check each "
+                "user's SINR."
             )
     return tuple(notes)
 
