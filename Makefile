@@ -1,7 +1,5 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# One block compiles the numerical kernels, which are then kept. A failure shows in the real run.
-COMPILE = echo "Compiling the numerical kernels."; $(BIN)/xlmimo demo --blocks 1 >/dev/null 2>&1 || true
 
 .PHONY: demo test lint libiio
 
@@ -29,11 +27,11 @@ $(BIN)/pip:
 .venv/installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing into .venv, which takes a minute or two the first time."
 	$(BIN)/pip install --quiet --editable .
-	@$(COMPILE)
 	@touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	@echo "Installing into .venv with the test tools, which takes a few minutes the first time."
 	$(BIN)/pip install --quiet --editable '.[dev]'
-	@$(COMPILE)
+	@echo "Compiling once, so that the tests' workers do not each do it."
+	@$(BIN)/xlmimo demo --blocks 1 >/dev/null 2>&1 || true
 	@touch $@ .venv/installed

@@ -4,6 +4,7 @@ The controller uses it too. It holds no model, so sharing it can hide no mistake
 """
 
 import hashlib
+import json
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -11,13 +12,14 @@ from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import TYPE_CHECKING, Any, TypeVar, cast, overload
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast, overload
 
 import numba
 from numba.extending import register_jitable
 
 if TYPE_CHECKING:
-    FunctionCache = NullCache = Any
+    FunctionCache: TypeAlias = Any
+    NullCache: TypeAlias = Any
 else:
     from numba.core.caching import FunctionCache, NullCache
 
@@ -47,7 +49,7 @@ def compiled(function: Any = None, /, *, ahead: str | None = None, **options: An
     if kernel is function:  # NUMBA_DISABLE_JIT is set.
         return kernel
     try:
-        kernel._cache = _DiskCache(function)
+        kernel._cache = _DiskCache(function, options)
     except RuntimeError:  # numba found no folder that it can write to.
         kernel._cache = _NoCache()
     if ahead:
@@ -68,11 +70,15 @@ def inner(function: Any = None, /, **options: Any) -> Any:
 
 
 class _DiskCache(FunctionCache):  # type: ignore[misc]
-    """numba's cache, which here survives damage and a full disk, and sees edits in other files."""
+    """numba's cache, made to survive damage and a full disk.
 
-    def __init__(self, function: FunctionType) -> None:
+    numba looks only at the function's own file. This also notices other files and other options.
+    """
+
+    def __init__(self, function: FunctionType, options: dict[str, Any]) -> None:
         super().__init__(function)
         self._function = function
+        self._options = json.dumps(options, sort_keys=True, default=sorted)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         found = None
@@ -92,7 +98,7 @@ class _DiskCache(FunctionCache):  # type: ignore[misc]
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         parts = sorted(set(_ingredients(self._function, set())))
         digest = hashlib.sha256("".join(parts).encode()).hexdigest()
-        return (*super()._index_key(signature, codegen), digest)
+        return (*super()._index_key(signature, codegen), digest, self._options)
 
 
 class _NoCache(NullCache):  # type: ignore[misc]

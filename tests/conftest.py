@@ -8,6 +8,8 @@ from hypothesis import settings
 
 # Whichever test happens to compile first would find the notice in its output.
 os.environ["XLMIMO_COMPILE_QUIETLY"] = "1"
+# xdist's workers inherit this. They fill the cores already, and idle BLAS threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")

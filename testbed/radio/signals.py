@@ -104,11 +104,11 @@ def _watch(numbers: list[signal.Signals], undo: ExitStack) -> None:
 
     def rescue(lost: "sys.UnraisableHookArgs") -> None:
         if not isinstance(lost.exc_value, Interrupted):
-            return report(lost)
+            report(lost)
+            return
         if isinstance(handler := signal.getsignal(lost.exc_value.number), Interrupts):
             handler.expect_again()
         announce.send(bytes([_SEND_AGAIN + lost.exc_value.number]))
-        return None
 
     if signal.getsignal(signal.SIGURG) is signal.SIG_DFL:
         undo.callback(signal.signal, signal.SIGURG, signal.signal(signal.SIGURG, lambda *_: None))

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import pkgutil
-from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import griffe
@@ -13,6 +13,10 @@ from tests.released import surface
 
 LISTS = sorted(Path(__file__).with_name("lists").glob("*.json"))
 IMPLEMENTED_BY_USERS = ("Air", "Meter", "Observer", "Radio")
+REWRITTEN = """
+testbed.mimo.climb testbed.mimo.exchange testbed.mimo.exchange_mr testbed.mimo.set_scores
+"""
+"""Modules with no public name, whose work is now done in another way."""
 NO_BREAK = {
     "testbed.record.reader:Recording": "version: Parameter default was changed",
     # Its second argument takes channels or a source, which test_old_calls tries.
@@ -65,9 +69,8 @@ def test_a_changed_signature_is_a_break(new):
 
 
 def test_modules_still_import(release):
-    rewritten = {f"testbed.mimo.{m}" for m in ("climb", "exchange", "exchange_mr", "set_scores")}
-    for name in set(release["modules"].split()) - rewritten:
-        assert import_module(name)
+    gone = [name for name in release["modules"].split() if not find_spec(name)]
+    assert not set(gone) - set(REWRITTEN.split()), "Add each to MOVED in sim/moved.py."
 
 
 def test_calls_still_fit(release):
