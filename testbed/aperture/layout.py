@@ -85,14 +85,6 @@ class Layout:
     def has_reference(self, link: Link) -> bool:
         return self.reference in range(self.wiring.array_channels)[link.listener.span]
 
-    def chips(self, station: Station) -> Index:
-        """The chip of each channel in use. Tuning gives every chip a new phase of its own."""
-        board = next(radio.hardware for radio in self.bench.radio if radio.name == station.name)
-        return np.arange(station.channels) // board.channels_per_chip
-
-    def has_several_chips(self, station: Station) -> bool:
-        return bool(self.chips(station).any())
-
     def _require_common_phase(self) -> None:
         array, users = self.wiring.array, self.wiring.user
         if len(users) > 1 and len(array) > 1:

@@ -107,9 +107,8 @@ def _all_stops(
         with opening(first_block=len(stops)) as radios:
             folder.begin({radio.name: radio.identity for radio in radios})
             visits = Visits(layout, radios, move, Rungs(layout, stops.values()), bridges)
-            visits.tie_to(stops)
             for number in left:
-                stops[number] = visits.measure(number % layout.positions)
+                stops[number] = visits.measure(number % layout.positions, stops)
                 folder.save(number, stops[number], bridges)
                 if progress:
                     progress(len(stops), len(numbers))

@@ -9,7 +9,7 @@ from testbed.aperture.bridges import Bridges
 from testbed.aperture.layout import Layout, Link
 from testbed.aperture.reading import Reading
 from testbed.arrays import Complex, Index
-from testbed.phy.alignment import aligning_phasors, fit_ramp, misfit_db
+from testbed.phy.alignment import aligning_phasors, misfit_db
 
 
 @dataclass(frozen=True)
@@ -55,20 +55,6 @@ def stitch(layout: Layout, stops: Sequence[Stop], bridges: Bridges, anchor: int)
     return readings
 
 
-def chip_turns(layout: Layout, before: Stop, now: Stop) -> Complex:
-    """What gives each chip its old phase and timing against its radio's first: ``[F, P, K]``.
-
-    The two stops are at one position, with a tuning between them.
-    """
-    turns = np.ones(layout.shape, complex)
-    for link in layout.links:
-        cross = before.response[link.cells] * now.response[link.cells].conj()
-        users = _against_first_chip(cross, layout.chips(link.sender))[:, None]
-        rows = _against_first_chip((cross * users.conj()).mT, layout.chips(link.listener))
-        turns[link.cells] = rows[..., None] * users
-    return turns
-
-
 def change_db(first: Reading, again: Reading) -> float | None:
     """The power of the difference, beyond the noise, against that of the channel.
 
@@ -77,10 +63,3 @@ def change_db(first: Reading, again: Reading) -> float | None:
     if not first.heard.any():
         return None
     return misfit_db(again.response, first.response, float(np.mean(first.noise + again.noise)))
-
-
-def _against_first_chip(cross: Complex, chips: Index) -> Complex:
-    """The ramp of each column of ``[F, rows, columns]``, by chip. Those of the rows drop out."""
-    by_chip = cross @ (chips[:, None] == np.unique(chips))
-    ramps = fit_ramp((by_chip * by_chip[..., :1].conj()).sum(axis=1))
-    return ramps.phasors(len(cross))[:, chips]

@@ -1,19 +1,21 @@
 """The radios' part of a survey: silent while the array moves, and then one stop measured."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from testbed.aperture.bridges import Bridges
 from testbed.aperture.layout import Layout, Link
 from testbed.aperture.moving import CARRY_ON, Move
+from testbed.aperture.phases import CLEAR, Phases
 from testbed.aperture.sounder import Sounder
-from testbed.aperture.stitching import Stop, chip_turns
-from testbed.arrays import Complex, from_db
+from testbed.aperture.stitching import Stop
+from testbed.arrays import from_db
 from testbed.errors import BenchError
 from testbed.radio.protocol import Radio
 from testbed.trial.faults import SignalError, sentence
+from testbed.trial.wiring import Station
 
 _REACH = 4
 """A step is measured from at most this many rungs away. The converters' range allows no more."""
@@ -55,15 +57,44 @@ class Visits:
     ) -> None:
         self._layout, self._move, self._rungs, self._bridges = layout, move, rungs, bridges
         self._radios = {radio.name: radio for radio in radios}
-        self._tuned: set[str] = set()
-        self._turns: Complex | float = 1.0
+        self._phases = Phases(layout)
+        self._tuned: set[Station] = set()
 
-    def measure(self, position: int) -> Stop:
-        """Move there, read every link, and go silent again."""
+    def measure(self, position: int, done: Mapping[int, Stop]) -> Stop:
+        """One more stop, whose phases fit those that are ``done``."""
+        self._tie_to(done)
+        stop = self._visit(position)
+        self._tie_to(done)  # That stop may have shown the need.
+        return self._phases.turned(stop)
+
+    def _tie_to(self, done: Mapping[int, Stop]) -> None:
+        """Read a finished stop again: the latest of those where every port was heard well."""
+        if not self._phases.untied:
+            return
+        if not done:
+            self._phases.tie(None)
+            return
+        number = max(done, key=lambda number: (min(_weakest_port(done[number]), CLEAR), number))
+        for link in self._layout.links:
+            if (rung := done[number].rung(link)) is not None:
+                self._rungs.last[link] = rung
+        self._phases.tie((done[number], self._visit(number % self._layout.positions)))
+
+    def _visit(self, position: int) -> Stop:
+        """Move there and read it. It is read twice while a radio's phases are in doubt."""
         _log.info("moving to position %d", position)
         self._move(position)
+        stop = self._read_all(position)
+        if self._phases.can_be_tried(stop):
+            self._hush()
+            before, stop = stop, self._read_all(position)
+            self._phases.learn(before, stop)
+        self._hush()
+        return stop
+
+    def _read_all(self, position: int) -> Stop:
         for station in self._layout.wiring.stations:
-            if station.name not in self._tuned:
+            if station not in self._tuned:
                 self._radios[station.name].tune()
         stop = Stop.empty(self._layout)
         try:
@@ -74,26 +105,7 @@ class Visits:
                 sentence(fault.reason, f"at position {position}, {fault.detail}"),
                 f"{fault.remedy} 'xlmimo diagnose' looks closer. {CARRY_ON}",
             ) from fault
-        self._hush()
-        stop.response[:] *= self._turns
         return stop
-
-    def tie_to(self, stops: dict[int, Stop]) -> None:
-        """Carry on from an earlier visit's stops, although the radios have been tuned since.
-
-        That gave each chip of a board a new phase, so one finished stop is read again. It is the
-        latest of those where every port was heard well.
-        """
-        layout = self._layout
-        if not (stops and any(map(layout.has_several_chips, layout.wiring.stations))):
-            return
-        clear = {number: min(_weakest_port(stop), from_db(20)) for number, stop in stops.items()}
-        number = max(stops, key=lambda number: (clear[number], number))
-        for link in layout.links:
-            if (rung := stops[number].rung(link)) is not None:
-                self._rungs.last[link] = rung
-        again = self.measure(number % layout.positions)
-        self._turns = chip_turns(layout, stops[number], again)
 
     def _read(self, link: Link, stop: Stop, position: int) -> None:
         sounder = Sounder(self._layout, link, self._radios)
@@ -125,14 +137,14 @@ class Visits:
             )
 
     def _hush(self) -> None:
-        """A board of several chips stays tuned, at full attenuation, to keep their phases."""
+        """A radio whose phases a tuning would change stays tuned, at full attenuation."""
         for station in self._layout.wiring.stations:
             radio = self._radios[station.name]
-            if self._layout.has_several_chips(station):
+            if self._phases.must_stay_tuned(station):
                 now = radio.settings()
                 radio.stop()
                 radio.set_gains(now.rx_gain_db, now.tx_gain_range_db[0])
-                self._tuned.add(station.name)
+                self._tuned.add(station)
             else:
                 radio.silence()
 

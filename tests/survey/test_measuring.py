@@ -83,14 +83,26 @@ def test_a_reference_channel_that_hears_nothing_stops_the_survey():
         testbed.survey(wall_bench(**TWO_USER_RADIOS, sim=cut), positions=2, reference=1)
 
 
-def test_two_chips_keep_their_phases_between_stops_and_over_a_resume(tmp_path):
-    open_room = {"geometry": PLACES | {"wall": []}}
-    rail = Rail(wall_bench(user=("fmcomms5",), users=4, sim=open_room))
+@pytest.mark.parametrize(
+    ("board", "known", "visited"),
+    [
+        ("fmcomms5", True, [0, 1, 1, 2, 0]),
+        ("fmcomms5", False, [0, 1, 2, 1, 0]),
+        ("ad9361", False, [0, 1, 2, 0]),
+    ],
+)
+def test_users_keep_their_phases_between_stops_and_over_a_resume(tmp_path, board, known, visited):
+    """An FMComms5 has two chips. As a radio of the user's own, that must be found by trying."""
+    rail = Rail(wall_bench(user=(board,), users=4, sim={"geometry": PLACES | {"wall": []}}))
+    array, users = rail.bench.radio
+    if not known:
+        own = {"name": users.name, "role": "user", "channels": users.hardware.channels}
+        rail.bench = rail.bench.replace(radio=[array, own])
     rail.fail_at = 2
     with pytest.raises(OSError, match="stuck"):
-        rail.survey(4, out=tmp_path)
-    found = rail.survey(4, out=tmp_path)
-    assert rail.visited == [0, 1, 1, 2, 3, 0]
+        rail.survey(3, out=tmp_path)
+    found = rail.survey(3, out=tmp_path)
+    assert rail.visited == visited
     assert gram_error_db(found.h, rail.truth(found)) < -30
 
 

@@ -9,8 +9,9 @@ from sim.channel import complex_normal
 from testbed.aperture import Survey
 from testbed.aperture.bridges import Bridges, Step
 from testbed.aperture.layout import Layout
+from testbed.aperture.phases import Phases
 from testbed.aperture.reading import Reading, turned_to
-from testbed.aperture.stitching import Stop, change_db, chip_turns, stitch
+from testbed.aperture.stitching import Stop, change_db, stitch
 from testbed.phy.alignment import Ramp
 from tests.benches import bench_of
 
@@ -109,7 +110,9 @@ def test_the_chips_phases_are_found_again_after_a_tuning(rng):
     h = complex_normal(rng, (F, 4, 4))
     rows, users = (ramps(rng, 2).repeat(2, axis=1) for _ in range(2))
     now = h * rows[..., None] * users[:, None]
-    assert error_db(now * chip_turns(TWO_CHIPS, stop_of(h), stop_of(now)), h) < -60
+    phases = Phases(TWO_CHIPS)
+    phases.tie((stop_of(h), stop_of(now)))
+    assert error_db(phases.turned(stop_of(now)).response, h) < -60
 
 
 @given(RNG, st.floats(-35, -10))
