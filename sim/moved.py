@@ -29,6 +29,7 @@ MOVED = {
     "testbed.study.plan": "testbed.study.scheduling.plan",
     "testbed.study.result": "testbed.study.output.result",
     "testbed.study.scenarios": "testbed.study.scheduling.scenarios",
+    "testbed.study.style": "testbed.show.drawing",
     "testbed.study.tables": "testbed.study.output.tables",
     "testbed.study.workers": "testbed.study.scheduling.threads",
     "testbed.trial.air": "testbed.trial.frames.air",

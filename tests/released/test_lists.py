@@ -15,6 +15,8 @@ LISTS = sorted(Path(__file__).with_name("lists").glob("*.json"))
 IMPLEMENTED_BY_USERS = ("Air", "Meter", "Observer", "Radio")
 REWRITTEN = """
 testbed.mimo.climb testbed.mimo.exchange testbed.mimo.exchange_mr testbed.mimo.set_scores
+sim.oversampling testbed.moved testbed.view.report.looks testbed.view.report.summary_figures
+testbed.view.variants
 """
 """Modules with no public name, whose work is now done in another way."""
 NO_BREAK = {

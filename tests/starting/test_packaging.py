@@ -13,6 +13,10 @@ SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text())
 PACKAGES = ("firmware_configs", "sim", "testbed")
 
 
+def dashed(name):
+    return name.lower().replace("_", "-")
+
+
 def files(*folders):
     found = (path for folder in folders for path in (ROOT / folder).rglob("[!.]*"))
     return [path for path in found if path.is_file() and "__pycache__" not in path.parts]
@@ -33,9 +37,9 @@ def test_everything_that_is_imported_is_a_declared_dependency():
     wanted = chain(project["dependencies"], *project["optional-dependencies"].values())
     declared = set(re.findall(r"[a-z][\w-]+", " ".join(wanted)))
     providers = packages_distributions()
-    for name in {"".join(pair) for pair in imported} - {*PACKAGES, *sys.stdlib_module_names}:
-        known = {provider.lower() for provider in providers.get(name, [])}
-        assert not known or declared & {name, *known}, name
+    others = {"".join(pair) for pair in imported} - {*PACKAGES, *sys.stdlib_module_names}
+    installed = {name: map(dashed, providers[name]) for name in others if name in providers}
+    assert not [name for name, found in installed.items() if not declared & {name, *found}]
 
 
 def test_the_citation_has_this_version():
