@@ -34,6 +34,7 @@ TEXTS = {
     "users reordered": "UE 10,UE 9,antenna\n0,1,0\n1,0.5,1\n0.25,0,2\n",
     "a row for each user": ",ant0,ant1,ant2\nbob,1,0.5,0\nalice,0,1,0.25\n",
     "yes and no": "yes,No\n0.5,YES\nno,0.25\n",
+    "a title": "Antennas x users\n1,0\n0.5,1\n0,0.25\n",
     "a row in a comment": "# 8 2\n#1,0\n1,0\n0.5,1\n0,0.25\n",
     "settings in titles": "u1 (20 dBm),u2 (amplitude; not power)\n1,0\n0.5,1\n0,0.25\n",
     "other things in dB": "# cut at -10 dB; tx power: 20\n1,0\n0.5,1\n0,0.25\n",

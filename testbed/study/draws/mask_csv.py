@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from testbed.arrays import Real
 from testbed.errors import InputError
 from testbed.limits import MAX_MASK_CSV_BYTES
 from testbed.study.draws import mask_labels
@@ -58,23 +59,28 @@ def read_mask_csv(text: str) -> Labelled:
     if not used:
         raise InputError("no column holds a user's numbers.", _REMEDY)
     values = np.array([[_value(number, cells[i]) for i in used] for number, cells in body])
-    corner, *rows = (
-        [header.cells[labels], *columns[labels]] if labels >= 0 else [""] * (len(body) + 1)
-    )
-    remarks = [
-        " ".join(filter(None, h.cells)) for h in headings + comments if h.number != header.number
-    ]
-    for remark in (corner, *remarks):
-        mask_labels.check_remark(remark, values)
-    for line in (header, *(line for line in headings if line.number > header.number > 0)):
-        for k, i in enumerate(used):
-            mask_labels.check_title(line.cells[i], values[:, k])
+    corner, rows = "", [""] * len(body)
+    if labels is not None:
+        corner, rows = header.cells[labels], columns[labels]
+    titles = [header, *(line for line in headings if line.number > header.number > 0)]
+    _check_meaning(values, [[line.cells[i] for i in used] for line in titles], corner)
+    for line in headings + comments:
+        if line.number != header.number:
+            mask_labels.check_remark(" ".join(filter(None, line.cells)), values)
     values, reading = mask_labels.in_order(values, corner, rows, [header.cells[i] for i in used])
     where = f"Its values are on lines {body[0].number} to {body[-1].number}."
     where += _on_blocks(body, comments)
     if not header.number and [body[0].cells[i] for i in used] == ["0", "1"]:
         where += " If the first of them, 0,1, is a header, change it to user0,user1."
     return Labelled(values, [where, *reading])
+
+
+def _check_meaning(values: Real, titles: list[list[str]], corner: str) -> None:
+    """``titles`` are the header's, and those of any row of units under it."""
+    mask_labels.check_remark(corner, values)
+    for row in titles:
+        for title, column in zip(row, values.T, strict=True):
+            mask_labels.check_title(title, column)
 
 
 def _split(text: str) -> tuple[list[_Line], list[_Line]]:
@@ -135,8 +141,8 @@ def _starts_values(lines: list[_Line], i: int) -> bool:
 
 def _is_written_as_a_header(cells: list[str], below: list[_Line]) -> bool:
     """pandas writes the header ``0,1`` without the decimals that it gives every value."""
-    places = [i for i, cell in enumerate(cells) if _number(cell) is not None]
-    if [cells[i] for i in places] not in (["0"], ["0", "1"]):
+    places = [i for i, cell in enumerate(cells) if cell.isdecimal()]
+    if [cell for cell in cells if re.search("[0-9]", cell)] not in (["0"], ["0", "1"]):
         return False
     rest = [line.cells[i] for line in below for i in places]
     if any(map(str.isdecimal, rest)):
@@ -154,7 +160,7 @@ def _header(headings: list[_Line], comments: list[_Line], columns: list[list[str
         for line in comments[-1:]
         if len(line.cells) == width and any(map(mask_labels.names_a_user, line.cells[1:]))
     ]
-    last = [h for h in headings[-1:] if sum(map(bool, h.cells)) > 1 or width < 3]
+    last = [h for h in headings[-1:] if sum(map(bool, h.cells)) > 1 or h.cells[-1]]
     number, cells = max(numbering or last, default=_Line(0, [""] * width))
     # R and aligned tables leave out the corner.
     short = width > 1 and all(cells[:-1]) and not cells[-1] and _number(columns[-1][0]) is not None
@@ -162,9 +168,9 @@ def _header(headings: list[_Line], comments: list[_Line], columns: list[list[str
     return _Line(number, ["", *cells[:-1]] if short and over_labels else cells)
 
 
-def _sort_columns(titles: list[str], columns: list[list[str]]) -> tuple[int, list[int]]:
-    """The one that best labels the rows, or −1, and those that hold values."""
-    labels = -1
+def _sort_columns(titles: list[str], columns: list[list[str]]) -> tuple[int | None, list[int]]:
+    """The one that best labels the rows, if any does, and those that hold values."""
+    labels = None
     used: list[int] = []
     for i, (title, cells) in enumerate(zip(titles, columns, strict=True)):
         words = all(_number(cell) is None for cell in cells)
@@ -176,7 +182,7 @@ def _sort_columns(titles: list[str], columns: list[list[str]]) -> tuple[int, lis
         elif _ANTENNAS.fullmatch(title):
             labels = i
         elif not used and (words or named or _are_row_numbers(cells)):
-            labels = i if labels < 0 else labels
+            labels = i if labels is None else labels
         elif not words or _is_a_user_without_numbers(title, cells):
             used.append(i)
     return labels, used

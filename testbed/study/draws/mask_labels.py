@@ -122,7 +122,8 @@ def _check_all_alike(
     """Once one is numbered, all must be. Among free names, only some words give a stray away."""
     example = next((label for label, n in zip(labels, numbers, strict=True) if n is not None), "")
     for label, number in zip(labels, numbers, strict=True):
-        if number is None and (example or others & set(words_in(label))):
+        words = words_in(label)
+        if number is None and (example or (len(words) < 4 and others.intersection(words))):
             like = f", as {example!r:.40} is" if example else ""
             name = f"{label!r:.40}" if label else "a row or column with no label"
             raise InputError(
