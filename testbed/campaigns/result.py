@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from testbed.campaigns import presentation
 from testbed.record.differences import shown
+from testbed.show import Plot, Shown, Table
+from testbed.trial.presentation.words import merged
 from testbed.trial.summary import Summary
 
 
@@ -33,8 +36,8 @@ class Point:
         return 0 if ran_out and self.summary.kept else max(blocks - self.summary.kept, 0)
 
 
-@dataclass(frozen=True)
-class Campaign:
+@dataclass(frozen=True, repr=False)
+class Campaign(Shown):
     """The points of a campaign, in the order in which they run."""
 
     points: tuple[Point, ...]
@@ -50,6 +53,32 @@ class Campaign:
     @property
     def unfinished(self) -> tuple[Point, ...]:
         return tuple(point for point in self.points if point.missing_blocks(self.blocks))
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """A flat dictionary for each variant of each point: its settings, then a run's columns."""
+        return list(presentation.rows(self))
+
+    def finding(self) -> str:
+        return presentation.finding(self)
+
+    def source(self) -> str:
+        return next((p.summary.source() for p in self.points if p.summary), "no radios yet")
+
+    def table(self) -> Table:
+        return presentation.table(self)
+
+    def plots(self) -> dict[str, Plot]:
+        return presentation.plots(self)
+
+    def cautions(self) -> tuple[str, ...]:
+        notes = {
+            f"At {presentation.label(self, point)}": filter(
+                None, (point.problem, *(point.summary.cautions() if point.summary else ()))
+            )
+            for point in self.points
+        }
+        return tuple(merged(notes, "At every point"))
 
     def to_json(self) -> dict[str, Any]:
         """What ``--json`` prints."""

@@ -92,5 +92,6 @@ def _print(result: "Campaign", as_json: bool) -> None:
     if as_json:
         print_json(result.to_json())
     else:
-        for point in result.points:
-            console().print(point.label, point.summary and point.summary.measured)
+        from testbed.view.comparison import campaign_view
+
+        console().print(campaign_view(result))
