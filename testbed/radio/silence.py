@@ -14,7 +14,7 @@ from testbed.errors import InputError, XlmimoError
 from testbed.limits import MAX_RADIOS
 from testbed.radio.driver.context import Context
 from testbed.radio.driver.link import Link
-from testbed.radio.driver.survey import FAMILIES
+from testbed.radio.driver.survey import FAMILIES, UNSUPPORTED
 from testbed.radio.library import require_iio
 from testbed.radio.own.opening import open_plug_in
 from testbed.radio.parallel import on_all
@@ -91,4 +91,4 @@ def _silence_whatever_it_is(context: Context) -> None:
     for board in board_profiles().values():
         if board.chips[0] in context.devices:
             return FAMILIES[board.family](context, board).silence()
-    raise context.error("has no transceiver that a board profile knows.", "Check its uri.")
+    raise context.error("has no transceiver that a board profile knows.", UNSUPPORTED)
