@@ -84,8 +84,8 @@ def main() -> None:
         print(
             f"{added_s * 1e3:g} ms added: a block takes {statistics.median(map(len, whole)):g} "
             f"round trips (target: at most {statistics.median(b.allowed for b in blocks):g}) and "
-            f"{_best_ms(whole):.0f} ms; the turnaround {statistics.median(map(len, turnarounds)) - 1:g} and "
-            f"{_best_ms(turnarounds):.0f} ms"
+            f"{_best_ms(whole):.0f} ms; the turnaround "
+            f"{statistics.median(map(len, turnarounds)) - 1:g} and {_best_ms(turnarounds):.0f} ms"
         )
 
 

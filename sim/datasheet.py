@@ -3,6 +3,8 @@
 Each is interpolated between the table's three carriers, and held beyond them.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from sim.streams import Reals
@@ -51,5 +53,6 @@ def carrier_leak_dbc(carrier_hz: float, tx_gain_db: Reals) -> Reals:
     return _LEAK_DBC + (_LEAK_DBC - _at(carrier_hz, _LEAK_AT_40_DB_DBC)) * tx_gain_db / 40
 
 
+@lru_cache(maxsize=256)
 def _at(carrier_hz: float, values: tuple[float, float, float]) -> float:
     return float(np.interp(carrier_hz, _CARRIERS_HZ, values))

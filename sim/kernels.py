@@ -20,7 +20,7 @@ LANES = 4
 
 def kernel(arguments: str) -> Callable[[Function], Function]:
     """Compiled on import, since a board that compiled in its first read would time out."""
-    return compiled(ahead=f"void({arguments})", fastmath=True)
+    return compiled(ahead=f"void({arguments})", fastmath=True, error_model="numpy")
 
 
 def phasors(turns: Reals) -> Samples:
@@ -36,9 +36,8 @@ def white_noise(count: int, rng: np.random.Generator) -> Floats:
 
     Single values end at 4.3 σ. Sums of a few, as in any filter, have the true tails.
     """
-    draws = rng.bit_generator.random_raw(-(-count // 4)).view(np.uint16)
     noise = np.empty(count, np.float32)
-    _look_up(noise, _quantiles(), draws)
+    _draw(noise, _quantiles(), np.uint64(rng.bit_generator.random_raw()))
     return noise
 
 
@@ -48,10 +47,19 @@ def _quantiles() -> Floats:
     return np.asarray(values / values.std(), np.float32)
 
 
-@kernel("f4[::1], f4[::1], u2[::1]")
-def _look_up(out: Floats, table: Floats, index: NDArray[np.uint16]) -> None:
-    for i in range(len(out)):
-        out[i] = table[index[i]]
+@kernel("f4[::1], f4[::1], u8")
+def _draw(out: Floats, table: Floats, seed: np.uint64) -> None:
+    """Pick from the table by SplitMix64, whose draws do not wait for each other."""
+    draws = np.empty(256, np.uint64)
+    for start in range(0, len(out), 4 * len(draws)):
+        for i in range(len(draws)):
+            z = seed + np.uint64(start // 4 + i) * np.uint64(0x9E3779B97F4A7C15)
+            z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            draws[i] = z ^ (z >> np.uint64(31))
+        target, picks = out[start : start + 4 * len(draws)], draws.view(np.uint16)
+        for i in range(len(target)):
+            target[i] = table[picks[i]]
 
 
 @kernel("c8[:, ::1], c8[:, ::1], c8[::1]")
@@ -82,24 +90,6 @@ def add_pieces(out: Samples, pieces: Samples, window: Floats, scale: float) -> N
             piece[i] = window[i] * piece[i] + window[fade - 1 - i] * last[i]
         for i in range(len(target)):
             target[i] += gain * piece[i]
-
-
-@kernel("c8[::1], f8")
-def compress(x: Samples, compression: float) -> None:
-    """``x · (1 − c·|x|²)`` in place, up to the top of that curve, where it saturates."""
-    c, top = np.float32(compression), np.float32(1 / (3 * compression))
-    for i in range(len(x)):
-        power = x[i].real * x[i].real + x[i].imag * x[i].imag
-        x[i] *= (
-            np.float32(1) - c * power if power < top else np.float32(2 / 3) * np.sqrt(top / power)
-        )
-
-
-@kernel("c8[::1], c8[::1], c8[::1], c8[::1]")
-def merge_halves(out: Samples, even: Samples, odd: Samples, advance: Samples) -> None:
-    """A signal's bins, from those of its even samples and of its odd ones, which are advanced."""
-    for i in range(len(out)):
-        out[i] = np.float32(0.5) * (even[i] + odd[i] * np.conj(advance[i]))
 
 
 @kernel("f4[::1], f8, f8")

@@ -67,7 +67,7 @@ class Mixer:
 
     def cables(self, first_hz: float, step_hz: float, count: int) -> Samples:
         """The turn that each cable's delay gives, ``[ports, evenly spaced frequencies]``."""
-        return _turns(tuple(self.cable_delays_s), first_hz, step_hz, count)
+        return _turns(tuple(self.cable_delays_s.tolist()), first_hz, step_hz, count)
 
 
 class Link:

@@ -132,7 +132,7 @@ class Neighbour:
         spans_s = np.minimum([ends_s - lengths_s, ends_s], _EPOCH_S) + epoch * _EPOCH_S
         hops = rng.integers(traffic.standard.hops, size=count) - traffic.standard.hops // 2
         table = np.column_stack((*spans_s, traffic.carrier_hz + 1e6 * hops))
-        return table[spans_s[0] < spans_s[1]]
+        return np.asarray(table[spans_s[0] < spans_s[1]])
 
     def _mixer(self, packet: Packet) -> Mixer:
         return Mixer(

@@ -2,13 +2,13 @@
 
 import threading
 from dataclasses import dataclass
-from functools import lru_cache
 from math import ceil, floor
 
 import numpy as np
 from scipy import fft
 
 from sim import kernels
+from sim.amplifier import distort
 from sim.filters import Filters, on_fft_bins
 from sim.kernels import LANES
 from sim.streams import Gains, Samples, Streams
@@ -76,16 +76,18 @@ class Cycle:
         return range(first, last + 1)
 
     def _shaped(self) -> Samples:
-        shaping, rows = self._shaping, len(self._samples)
-        work = np.zeros((LANES, self.length), np.complex64)
-        self._modulate(work[:rows])
-        work = fft.fft(work, norm="forward", overwrite_x=True)
-        if not shaping.filters.flat:
-            work[:rows] *= on_fft_bins(shaping.filters, shaping.rate_hz, self.length)
-        spectrum: Samples = work[:rows].copy()
-        del work
+        shaping = self._shaping
+        work = np.zeros((2, LANES // 2, self.length), np.complex64)
+        sent, distortion = work[:, : len(self._samples)]
+        self._modulate(sent)
         if shaping.compression:
-            _compress(spectrum, shaping.compression)
+            for row, x in zip(distortion, sent, strict=True):
+                distort(row, x, shaping.filters, shaping.rate_hz, shaping.compression)
+        work = fft.fft(work, norm="forward", overwrite_x=True)
+        sent, distortion = work[:, : len(self._samples)]
+        if not shaping.filters.flat:
+            sent *= on_fft_bins(shaping.filters, shaping.rate_hz, self.length)
+        spectrum: Samples = sent + distortion
         spectrum[:, 0] += shaping.leak
         return spectrum
 
@@ -99,33 +101,6 @@ class Cycle:
                 noise = kernels.white_noise(2 * len(row), rng).view(np.complex64)
                 noise *= row
                 kernels.add_scaled(row, noise, shaping.modulation_noise / np.sqrt(2))
-
-
-def _compress(spectrum: Samples, compression: float) -> None:
-    """In place. The amplifier acts at twice the rate, so what it spreads out of band is lost.
-
-    The even and the odd samples go through FFTs of the plain length, which fills their `LANES`.
-    """
-    rows, count = spectrum.shape
-    width = fft.next_fast_len(count)
-    both = np.zeros((2, LANES // 2, width), np.complex64)
-    upper, lower = (count + 1) // 2, count // 2
-    halves = ((np.s_[:upper], np.s_[:upper]), (np.s_[upper:], np.s_[width - lower :]))
-    advance = _half_sample_advance(width)
-    for bins, places in halves:
-        both[0, :rows, places] = spectrum[:, bins]
-        np.multiply(spectrum[:, bins], advance[places], out=both[1, :rows, places])
-    both = fft.ifft(both, norm="forward", overwrite_x=True)
-    kernels.compress(both.reshape(-1), compression)
-    both = fft.fft(both, norm="forward", overwrite_x=True)
-    for bins, places in halves:
-        for row, even, odd in zip(spectrum, *both[..., places], strict=False):
-            kernels.merge_halves(row[bins], even, odd, advance[places])
-
-
-@lru_cache(maxsize=8)
-def _half_sample_advance(count: int) -> Samples:
-    return kernels.phasors(fft.fftfreq(count) / 2)
 
 
 def swap_iq(samples: Samples) -> None:

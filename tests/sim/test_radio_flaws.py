@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from sim.filters import FirFilter
+from sim.amplifier import distort
+from sim.filters import Filters, FirFilter
 from testbed.radio.backends import open_radios
 
 N = 4096
@@ -108,6 +109,22 @@ def test_two_tones_show_the_amplifiers_intercept_and_nothing_folds_back(link):
     each_dbm = 7.5 + 20 * np.log10(0.25)
     assert each_dbm + (db(heard[1000]) - db(heard[400])) / 2 == pytest.approx(19, abs=0.1)
     assert db(heard[2200]) < db(heard[400]) - 30
+
+
+def test_the_amplifiers_distortion_is_right_to_70_db_under_the_signal():
+    frequencies, c = np.fft.fftfreq(N), 0.07
+    spectrum = np.exp(2j * np.pi * np.random.default_rng(0).random(N)) * (abs(frequencies) < 0.41)
+    spectrum *= 10 ** (-12 / 20) / np.linalg.norm(spectrum)
+    filters = Filters((16e6, 50e6), FirFilter.stock(RATE_HZ))
+    places = np.rint(frequencies * N).astype(int)
+    wide = np.zeros(4 * N, complex)
+    wide[places] = spectrum * filters.response(frequencies * RATE_HZ, RATE_HZ)
+    y = np.fft.ifft(wide, norm="forward")
+    exact = np.fft.fft(-c * np.abs(y) ** 2 * y, norm="forward")[places]
+    ours = np.zeros(N, np.complex64)
+    distort(ours, np.fft.ifft(spectrum, norm="forward").astype(np.complex64), filters, RATE_HZ, c)
+    error = (np.fft.fft(ours, norm="forward") - exact)[abs(frequencies) < 0.45]
+    assert db(error) - db(spectrum) < -70
 
 
 def test_a_transmitter_is_noisy_even_when_it_sends_nothing(link):
