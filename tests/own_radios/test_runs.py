@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import testbed
-from testbed.errors import BenchError, InputError
+from testbed.errors import BenchError, InputError, RadioLostError
 from testbed.radio.protocol import Identity
 from tests.own_radios.cable import bench_of, changed, pair, raising
 
@@ -45,20 +45,22 @@ def test_the_same_objects_serve_a_diagnosis_a_run_and_its_resumption(tmp_path):
 
 
 def test_a_reused_buffer_and_numpys_numbers_are_recorded_rightly(tmp_path):
-    radios, buffer = pair(), np.zeros((2, 2**20), np.complex64)
+    radios, memory = pair(), np.zeros(2**21, np.complex64)
 
     def into_the_buffer(true, count):
-        buffer[:, :count] = true(count).samples
-        return replace(true(1), samples=buffer[:, :count], clipped=np.False_, time_s=np.float32(1))
+        buffer = memory[: 2 * count].reshape(2, count)
+        buffer[:] = true(count).samples
+        return replace(true(1), samples=buffer, clipped=np.False_, time_s=np.float32(1))
 
     radios[0].faults = {"capture": into_the_buffer}
     radios[0].faults["settings"] = changed(max_samples=np.int64(2**20), rx_gain_range_db=[0, 60])
     assert run(radios, out=tmp_path).measured == testbed.replay(tmp_path).measured
 
 
-def test_a_radio_that_times_out_is_reconnected():
+@pytest.mark.parametrize("error", [TimeoutError(), RadioLostError("It is gone.", "Plug it in.")])
+def test_a_radio_that_stops_answering_is_reconnected(error):
     (array, _) = radios = pair()
-    array.faults["capture"] = raising(TimeoutError(), after=3, times=1)
+    array.faults["capture"] = raising(error, after=3, times=1)
     assert run(radios).kept == len(array.called("reconnect")) == 1
 
 

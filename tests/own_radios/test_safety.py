@@ -43,6 +43,21 @@ def test_it_is_never_asked_for_a_gain_above_the_ceiling():
     assert radios[0].called("set_gains") == [[60, -33]]
 
 
+def test_a_fixed_gain_under_its_lowest_is_refused_and_not_raised():
+    with opened(pair(), rf={"tx_gain_db": -70}) as radio, pytest.raises(RadioError, match="-70 dB"):
+        radio.tune()
+
+
+def test_clipping_and_lost_samples_reach_the_run():
+    radios = pair()
+    with opened(radios) as radio:
+        radio.tune()
+        assert not radio.capture(64).clipped
+        radios[0].faults["capture"] = changed(samples=3 * TONE, clipped=False, overflow=np.True_)
+        capture = radio.capture(64)
+    assert (capture.clipped, capture.overflow) == (True, True)
+
+
 def test_one_that_wakes_at_full_power_is_turned_down():
     radios = pair()
     radios[0].faults["tune"] = changed(tx_gain_db=0)

@@ -84,6 +84,23 @@ def test_the_base_class_says_what_its_author_forgot(spoil, words):
         )
 
 
+@pytest.mark.parametrize("end", ["tune", "reconnect", "close"])
+def test_the_base_class_switches_off_and_marks_clipping_with_no_guard(end):
+    sender, listener = (radio.inner for radio in pair())
+    for radio in (sender, listener):
+        radio.tune()
+        radio.set_gains(40, 0)
+    sender.transmit(tone := np.full((2, 8), 0.5j))
+    assert listener.capture(8).clipped
+    getattr(sender, end)()
+    sender.apply_gains(0, 0)
+    assert not listener.capture(8).clipped
+    sender.tune()
+    sender.silence()
+    with pytest.raises(BenchError, match="not tuned"):
+        sender.transmit(tone)
+
+
 @pytest.fixture
 def site(tmp_path, monkeypatch):
     """The files that pip makes of the page's package."""
