@@ -25,6 +25,7 @@ __all__ = ["NotSilencedError", "backend_of", "check_opening", "iio_problem", "op
 
 REAL_BACKENDS = ("iio", "own")
 """Those that may put a signal on air."""
+_EMULATED_TIMEOUT_S = 120.0
 
 _UNSILENCED = "After this, a radio could not be silenced, and may still transmit."
 _log = logging.getLogger(__name__)
@@ -196,8 +197,17 @@ def _open_simulated(
     from testbed.radio.emulated import emulated_bench
 
     served = servers.enter_context(emulated_bench(bench, seed, first_block))
-    _open_boards(served.bench, {name: r.now_s for name, r in served.world.radios.items()}, opened)
+    clocks = {name: radio.now_s for name, radio in served.world.radios.items()}
+    _open_boards(_with_patience(served.bench), clocks, opened)
     return served.world
+
+
+def _with_patience(bench: Bench) -> Bench:
+    """An emulated board with no fault is late only because this computer is busy."""
+    if bench.sim.fault or bench.rf.timeout_s != type(bench.rf)().timeout_s:
+        return bench
+    rf = bench.rf.model_copy(update={"timeout_s": _EMULATED_TIMEOUT_S})
+    return bench.model_copy(update={"rf": rf})
 
 
 def _open_boards(
