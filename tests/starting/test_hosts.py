@@ -6,7 +6,9 @@ import sys
 import pytest
 
 from testbed.errors import RadioError
+from testbed.radio.backends import open_radios
 from testbed.radio.driver import locks
+from tests.benches import small_bench
 
 BUSY_WORKER = """
 import os, signal, sys
@@ -76,3 +78,17 @@ def test_without_fcntl_a_radio_is_still_held_by_one_controller(tmp_path, monkeyp
     monkeypatch.setattr(locks, "LOCK_FOLDER", tmp_path / "missing")
     with pytest.raises(RadioError, match="cannot be locked"):
         first.take("board")
+
+
+@pytest.mark.iio
+@pytest.mark.parametrize(
+    ("tables", "timeout_s"),
+    [
+        ({}, 120),
+        ({"rf": {"timeout_s": 9}}, 9),
+        ({"sim": {"fault": [{"kind": "hang", "after": 99}]}}, 5),
+    ],
+)
+def test_a_busy_host_does_not_cost_an_emulated_board_that_has_no_fault(tables, timeout_s):
+    with open_radios(small_bench(**tables), "emulated") as radios:
+        assert {radio._plan.timeout_s for radio in radios} == {timeout_s}
