@@ -4,7 +4,7 @@ import numpy as np
 
 from testbed.arrays import Real
 from testbed.study.output.peaks import Peak
-from testbed.trial.presentation.words import WAYS, megahertz
+from testbed.trial.presentation.words import WAYS, megahertz, shouted
 from testbed.trial.summary import BestN, Summary, VariantSummary
 from testbed.view.tables import GAP_NAMES
 
@@ -33,7 +33,7 @@ _CAUSES = _UNDER_REFERENCE | _UNDER_MODELED
 def origin(*runs: Summary) -> str:
     """Where the samples and the watts came from, and how many blocks count."""
     first, kept, blocks = runs[0], sum(r.kept for r in runs), sum(r.blocks for r in runs)
-    source = first.source().replace(first.origin, first.origin.upper())
+    source = shouted(first.origin)
     tally = f"{kept:,} of {blocks:,} kept" if runs[1:] or kept == blocks else counts(first)
     watts = "modeled and metered" if any(run.meter_covers for run in runs) else "modeled"
     said = (

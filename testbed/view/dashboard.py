@@ -1,5 +1,6 @@
 """The monitor's view: the panels, laid out for whatever size the terminal has."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -8,6 +9,7 @@ from itertools import zip_longest
 from rich.console import Console, ConsoleOptions
 from rich.text import Text
 
+from testbed.trial.presentation.words import shouted
 from testbed.view import panels
 from testbed.view.feed import STALE_S, Feed
 from testbed.view.glyphs import Glyphs, fit
@@ -17,11 +19,10 @@ _LEAST_WIDTH = 72
 _OPTIONAL = ("variants", "band", "power", "faults")
 """Panels that give up their heading too when they get no rows."""
 _FIRST_SERVED = (
-    {"variants": 2, "band": 2, "users": 4},
+    {"band": 2, "users": 4},
     {"power": 3, "radios": 2, "faults": 2, "band": 3},
-    {"variants": 8, "users": 16, "radios": 4, "faults": 5, "power": 4},
+    {"variants": 4, "users": 16, "radios": 4, "faults": 5, "power": 4},
 )
-_SOURCES = {"simulated": "SIMULATED radios", "emulated": "EMULATED boards", "hardware": "HARDWARE"}
 _STATE_COLORS = {"running": "green", "finished": "cyan", "stopped": "red", "stale": "red"}
 
 
@@ -50,7 +51,7 @@ def describe_run(glyphs: Glyphs, snapshot: Snapshot, run: Run, chosen: int) -> T
     """Where the samples and the watts come from stands first, so that it is never cut off."""
     others = f" ({chosen + 1} of {run.variants})" if run.variants > 1 else ""
     return Text.assemble(
-        (_SOURCES[run.origin], "bold" if run.origin == "hardware" else "bold yellow"),
+        (shouted(run.origin), "bold" if run.origin == "hardware" else "bold yellow"),
         f", {snapshot.power_source} watts, M={run.antennas} K={run.users}, ",
         (glyphs.words(run.label), "bold"),
         others,
@@ -107,7 +108,9 @@ def _panels(
     block, fixed = snapshot.block, 1 + len(delivered)
     if block:
         fixed += 2 + len(_means(glyphs, snapshot, width))
-    rows, parts = _share(room - fixed, _wanted(snapshot)), []
+    wanted = _wanted(snapshot)
+    packed = math.ceil(wanted["variants"] / panels.variant_columns(snapshot.variants, width))
+    rows, parts = _share(room - fixed, wanted, {"variants": min(packed, 8), "users": 2}), []
     if count := rows["variants"]:
         parts.append(
             panels.variants(glyphs, snapshot.variants, view.chosen, view.hint, width, count)
@@ -158,10 +161,10 @@ def _wanted(snapshot: Snapshot) -> dict[str, int]:
     }
 
 
-def _share(room: int, wanted: dict[str, int]) -> dict[str, int]:
+def _share(room: int, wanted: dict[str, int], first: dict[str, int]) -> dict[str, int]:
     """Rows for each panel: the least that it needs, then one more in turn while there is room."""
     rows = {name: min(n, int(name in ("users", "radios", "faults"))) for name, n in wanted.items()}
-    for limits in (*_FIRST_SERVED, wanted):
+    for limits in (first, *_FIRST_SERVED, wanted):
         for _ in range(room):
             for name, limit in limits.items():
                 more = rows | {name: rows[name] + 1}

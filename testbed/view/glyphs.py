@@ -58,8 +58,8 @@ class Glyphs:
             (self.bars[0] * filled, style), (self.bars[1] * (width - filled), "dim")
         )
 
-    def strip(self, states: Sequence[int], stretch: int = 1) -> Text:
-        runs = ((state, len(list(run)) * stretch) for state, run in groupby(states))
+    def strip(self, states: Sequence[int]) -> Text:
+        runs = ((state, len(list(run))) for state, run in groupby(states))
         return Text.assemble(*((self.cells[s] * count, _CELL_STYLES[s]) for s, count in runs))
 
     def sparkline(self, values: Sequence[float | None], width: int) -> str:

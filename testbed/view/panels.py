@@ -4,8 +4,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from rich.cells import cell_len
 from rich.text import Text
 
+from testbed.arrays import Index
 from testbed.view import cells
 from testbed.view.captions import NOTHING_DB
 from testbed.view.glyphs import Glyphs, fit, number
@@ -31,7 +33,7 @@ _TRENDS = {
     "metered_ee_bit_per_j": ("Metered EE", 1e6),
 }
 _SINR_HEADINGS = "  UL meas/model  DL meas/model"
-_VARIANT_HEADINGS = "EE, Mbit/J  outage %  "
+_EE_WIDTH, _OUTAGE_WIDTH, _LAST_WIDTH, _GUTTER = 14, 7, 12, 2
 _RADIO_HEADINGS = "peak dBFS  clip  offset Hz  RX/TX dB  cal. age s  temp C"
 
 
@@ -48,31 +50,58 @@ def link(glyphs: Glyphs, run: Run, variant: Variant | None, width: int) -> Text:
     return Text(glyphs.words(line))
 
 
+def variant_columns(every: Sequence[Variant], width: int) -> int:
+    """How many variants fit beside each other, with their whole labels."""
+    return max((width + _GUTTER) // (_label_width(every) + _EE_WIDTH + _OUTAGE_WIDTH + _GUTTER), 1)
+
+
 def variants(
     glyphs: Glyphs, every: Sequence[Variant], chosen: int, hint: str, width: int, rows: int
 ) -> list[Text]:
-    """In order of EE. If not all fit, the chosen one and the best are shown."""
+    """In order of EE, in as few columns as it takes. If not all fit, the chosen and the best."""
+    columns = min(math.ceil(len(every) / rows), variant_columns(every, width))
     ranked = sorted(range(len(every)), key=lambda i: -(every[i].ee_bit_per_j or 0.0))
-    shown = sorted(ranked, key=lambda i: i != chosen)[:rows]
-    title = f" {rows} of {len(every)}" if rows < len(every) else ""
-    coded = any(variant.delivered for variant in every)
-    headings = _VARIANT_HEADINGS + ("  delivered" if coded else " weakest SE")
-    lines = [glyphs.rule(width, _title("Variants"), title, hint, right=headings)]
-    for i in sorted(shown, key=ranked.index):
+    shown = sorted(sorted(ranked, key=lambda i: i != chosen)[: rows * columns], key=ranked.index)
+    each, rows = (width + _GUTTER) // columns - _GUTTER, math.ceil(len(shown) / columns)
+    label_width, coded = _label_width(every), any(variant.delivered for variant in every)
+    spare = each - label_width - _EE_WIDTH - _OUTAGE_WIDTH
+    last = "" if spare < _LAST_WIDTH and columns > 1 else "delivered" if coded else "weakest SE"
+    bar_width = max(spare - _LAST_WIDTH - 1, 0) * (spare > _LAST_WIDTH + 8)
+    best_ee = every[ranked[0]].ee_bit_per_j or math.inf
+
+    def entry(i: int) -> Text:
         variant, marked = every[i], i == chosen
         name = Text(f"{'>' if marked else ' '} {glyphs.words(variant.label)}", "bold" * marked)
-        figures = glyphs.interval(variant.ee_bit_per_j, variant.ee_ci95, 2, 1e6)
-        figures = f" {figures}{number(variant.outage, 10, 1, 0.01)}"
-        if coded and variant.delivered:
-            figures += f"{number(variant.delivered.throughput_bit_per_s, 6, 0, 1e6)} Mbit/s"
-        else:
-            figures += number(None if coded else variant.se_weakest, 13, 2)
-        lines.append(fit(name, width - len(figures)).append(figures))
-    return lines
+        ee = glyphs.interval(variant.ee_bit_per_j, variant.ee_ci95, 2, 1e6).rjust(_EE_WIDTH - 1)
+        figures = f" {ee}{number(variant.outage, _OUTAGE_WIDTH, 1, 0.01)}"
+        figures += _last_figure(variant, coded).rjust(_LAST_WIDTH) * bool(last)
+        bar = glyphs.bar((variant.ee_bit_per_j or 0.0) / best_ee, bar_width, "cyan")
+        return Text.assemble(fit(name, each - len(figures) - bar_width), bar, figures)
+
+    headings = "EE, Mbit/J" + "out. %".rjust(_OUTAGE_WIDTH) + last.rjust(_LAST_WIDTH * bool(last))
+    title = f" {len(shown)} of {len(every)}" if len(shown) < len(every) else ""
+    rules = [glyphs.rule(each, right=headings) for _ in range(columns)]
+    if columns > 1 and hint:  # The first column has no room for it.
+        rules[-1], hint = glyphs.rule(each, hint.lstrip(", "), right=headings), ""
+    rules[0] = glyphs.rule(each, _title("Variants"), title, hint, right=headings)
+    lines = (rules, *(map(entry, shown[row::rows]) for row in range(rows)))
+    return [Text(" " * _GUTTER).join(line) for line in lines]
+
+
+def _label_width(every: Sequence[Variant]) -> int:
+    return 2 + max((cell_len(variant.label) for variant in every), default=0)
+
+
+def _last_figure(variant: Variant, coded: bool) -> str:
+    if variant.delivered:
+        rate = number(variant.delivered.throughput_bit_per_s, 0, 0, 1e6)
+        return f"{rate} {'capped' if variant.delivered.capped else 'Mbit/s'}"
+    return number(None if coded else variant.se_weakest, 0, 2)
 
 
 def delivered(glyphs: Glyphs, bits: Delivered, width: int) -> list[Text]:
     rate = glyphs.interval(bits.throughput_bit_per_s, bits.throughput_ci95, 1, 1e6)
+    rate = f"capped at {number(bits.throughput_bit_per_s, 0, 1, 1e6)}" if bits.capped else rate
     title = f" {rate} Mbit/s, {number(bits.ee_bit_per_j, 0, 2, 1e6)} Mbit/J"
     return [
         glyphs.rule(width, _title("Delivered"), title, right="emulation's slots not charged"),
@@ -97,7 +126,7 @@ def users(glyphs: Glyphs, block: KeptBlock, width: int, rows: int) -> list[Text]
         user = block.users[k]
         strip, size = cells.shrink(np.frombuffer(user.strip.encode(), np.uint8) - ord("0"), room)
         states |= set(strip.tolist())
-        line = Text(f"{k:>{margin - 1}} ") + glyphs.strip(strip.tolist(), room // len(strip))
+        line = Text(f"{k:>{margin - 1}} ") + glyphs.strip(_stretched(strip, room).tolist())
         lines.append(fit(line, margin + room) + _sinrs(user))
     size *= block.antennas_per_cell
     key = Text()
@@ -221,6 +250,12 @@ def describe(glyphs: Glyphs, fault: Fault) -> str:
     named = fault.detail.lower().startswith(fault.reason)
     why = fault.detail if named else f"{fault.reason.capitalize()}: {fault.detail}"
     return glyphs.words(f"Block {fault.index} {fault.status}. {why}")
+
+
+def _stretched(strip: Index, room: int) -> Index:
+    """All cells are equally wide, unless that would leave much of the room blank."""
+    width = room if room % len(strip) > room // 5 else room - room % len(strip)
+    return strip[np.arange(width) * len(strip) // width]
 
 
 def _title(words: str) -> Text:

@@ -120,6 +120,8 @@ class Delivered:
     """On the snapshot's ``power_source``."""
     ul: Decoded
     dl: Decoded
+    capped: bool = False
+    """Whether the rate is at the top of the MCS table."""
 
 
 @dataclass(frozen=True)

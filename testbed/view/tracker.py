@@ -171,7 +171,7 @@ def _delivered(means: Delivered) -> wire.Delivered:
         for se, counts in ((means.se_ul, means.counts["ul"]), (means.se_dl, means.counts["dl"]))
     )
     rate = means.throughput_bit_per_s, means.throughput_ci95
-    return wire.Delivered(*rate, means.ee_bit_per_j, ul, dl)
+    return wire.Delivered(*rate, means.ee_bit_per_j, ul, dl, means.capped)
 
 
 def _trends(header: Header, means: VariantSummary, recent: Real) -> dict[str, wire.Trend]:

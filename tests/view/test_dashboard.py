@@ -63,11 +63,22 @@ def test_a_dead_link_delivers_nothing_and_says_so(coded, screen):
 def test_the_chosen_variant_is_listed_beside_the_best(trial, screen):
     snapshot = trial.tracked([*trial.blocks, *map(trial.flagged, range(4, 9))]).snapshot()
     worst, *_, best = np.argsort([v.measured.ee_bit_per_j for v in trial.summary.variants])
-    lines = screen(snapshot, height=20, chosen=int(worst))
-    assert f"{snapshot.variants[worst].label} ({worst + 1} of 4)" in lines[0]
+    wordy = [replace(v, label=v.label + " power_control=max-min") for v in snapshot.variants]
+    snapshot = replace(snapshot, variants=tuple(wordy))
+    lines = screen(snapshot, height=19, chosen=int(worst))
+    assert trial.summary.variants[worst].label in lines[0]
     assert lines[3].startswith("Variants 2 of 4")
     assert lines[4].startswith(f"  {snapshot.variants[best].label}")
     assert lines[5].startswith(f"> {snapshot.variants[worst].label}")
+
+
+@pytest.mark.parametrize("width", [80, 160])
+def test_twelve_variants_all_show_and_use_the_width(coded, screen, width):
+    snapshot = coded.tracked().snapshot()
+    twelve = tuple(replace(snapshot.variants[0], label=f"greedy zf N={n}") for n in range(10, 22))
+    lines = [x for x in screen(replace(snapshot, variants=twelve), width) if "greedy zf" in x]
+    assert sorted(re.findall(r"N=(\d+)", "".join(lines))) == [str(n) for n in range(10, 22)]
+    assert not any(" " * 20 in line for line in lines)
 
 
 def test_power_terms_that_do_not_fit_are_added_up():

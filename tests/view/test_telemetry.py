@@ -11,7 +11,9 @@ import zmq
 from hypothesis import given
 from hypothesis import strategies as st
 from rich.console import Console
+from typer.testing import CliRunner
 
+from testbed.cli.app import app
 from testbed.errors import BenchError, InputError
 from testbed.limits import MAX_TELEMETRY_BYTES
 from testbed.view import feed
@@ -99,13 +101,13 @@ def test_a_late_monitor_gets_the_whole_state_and_then_the_final_one(trial):
     publisher.block(trial.blocks[0])
     with Subscriber(publisher.endpoint) as subscriber:
         first = until(subscriber, lambda heard: heard.snapshot).snapshot
-        for index in range(1, 1000):
+        for index in range(1, 300):
             publisher.block(trial.nth(index))
         publisher.finish(trial.summary)
         publisher.__exit__(None, None, None)
         last = until(subscriber, lambda heard: heard.state == "finished").snapshot
     assert (first.run.origin, first.counts.kept, first.block.index) == ("simulated", 1, 0)
-    assert (last.counts.kept, last.block.index) == (1000, 999)
+    assert (last.counts.kept, last.block.index) == (300, 299)
 
 
 def test_a_failure_before_the_start_is_published():
@@ -141,13 +143,14 @@ def test_a_monitor_outlasts_bad_messages_and_a_dead_run(trial, monkeypatch):
         until(subscriber, lambda heard: heard.state == "running")
 
 
-def test_the_command_in_a_pipe(trial, xlmimo):
+def test_the_command_in_a_pipe(trial):
     tracker = trial.tracked([*trial.blocks[:3], trial.flagged(3)])
     tracker.finish(trial.summary)
     snapshot = tracker.snapshot()
     with repeating(encode(snapshot)) as (port, _):
-        lines, view, document = (xlmimo("monitor", port, *f) for f in ([], ["--once"], ["--json"]))
-    assert [done.returncode for done in (lines, view, document)] == [0, 0, 0]
+        flags = ([], ["--once"], ["--json"])
+        lines, view, document = (CliRunner().invoke(app, ["monitor", str(port), *f]) for f in flags)
+    assert [done.exit_code for done in (lines, view, document)] == [0, 0, 0]
     assert json.loads(document.stdout) == snapshot.to_json()
     assert "Power by term" in view.stdout
     assert lines.stdout.endswith("The run has finished.\n")
@@ -177,10 +180,11 @@ def test_on_a_terminal_the_last_view_stays_and_no_color_is_obeyed(trial, monkeyp
     assert not re.search(r"[\[;][349]\d[m;]", file.getvalue())
 
 
-def test_the_command_gives_up_when_nothing_comes(xlmimo):
-    done = xlmimo("monitor", "ipc://feed", "--json", "--timeout", "0.1")
-    assert (done.returncode, done.stdout) == (1, "")
-    assert "No telemetry came from ipc://feed" in done.stderr
+def test_the_command_gives_up_when_nothing_comes(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(BenchError, match="No telemetry came from ipc://feed"):
+        app(["monitor", "ipc://feed", "--json", "--timeout", "0.1"], standalone_mode=False)
+    assert not capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,13 @@ def merged(notes: Mapping[str, Iterable[str]], everyone: str) -> Iterator[str]:
         for note in theirs:
             names[note].append(name)
     for note, having in names.items():
-        yield f"{everyone if len(having) == len(notes) else '; '.join(having)}: {note}"
+        some = "; ".join(having[:4]) + f" and {len(having) - 4} more" * bool(having[4:])
+        yield f"{everyone if len(having) == len(notes) else some}: {note}"
+
+
+def shouted(origin: str) -> str:
+    """For a terminal, where it must not be missed: ``SIMULATED radios``."""
+    return SOURCES[origin].replace(origin, origin.upper())
 
 
 def megahertz(hz: float) -> str:
