@@ -1,88 +1,85 @@
-"""A diagnosis for the terminal: the link matrices, the radios, and then what to do."""
+"""A diagnosis for the terminal: the links, the radios, and last of all what to do."""
 
 import json
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from rich import box
-from rich.console import Group, RenderableType
-from rich.table import Table
-from rich.text import Text
+from rich.console import RenderableType
 
 from testbed.diagnosis.figures import LEAST_DRIFT_DB
 from testbed.diagnosis.results import Diagnosis, LinkFigures, RadioFigures
-from testbed.names import printable
+from testbed.show import Table
+from testbed.show.cells import figure, fixed
+from testbed.show.terminal import paragraphs, say
 from testbed.trial.faults import Problem, describe, sentence
+from testbed.trial.presentation.words import WAYS, shouted
 
-_SOURCES = {"simulated": "SIMULATED radios", "emulated": "EMULATED boards", "hardware": "hardware"}
+_LINK_COLUMNS = {
+    "Loss, dB": "loss_db",
+    "SNR, dB": "snr_db",
+    "Flatness, dB": "flatness_db",
+    "Delay, ns": "delay_ns",
+    "Delay spread, ns": "delay_spread_ns",
+}
 _LEGEND = (
-    "Each cell has loss / SNR / flatness in dB, then delay / delay spread in ns. Losses and dBm "
-    "rest on the boards' nominal levels."
+    "Channels count from 0. Flatness is the strongest subcarrier over the weakest. Delay is after "
+    "the earliest link. Loss and dBm rest on the boards' nominal levels."
 )
 
 
 def diagnosis_view(found: Diagnosis) -> RenderableType:
-    return Group(*_parts(found))
-
-
-def _parts(found: Diagnosis) -> Iterator[RenderableType]:
-    source = f" on {_SOURCES[found.origin]}" if found.origin else ""
-    yield Text(f"Diagnosis{source} (backend {found.backend})", style="bold")
-    for _, links in groupby(found.links, key=lambda link: (link.direction, link.sender)):
-        yield _matrix(list(links))
+    source = f" on {shouted(found.origin)}" if found.origin else ""
+    title = f"Diagnosis{source} (backend {found.backend})"
+    parts: list[list[RenderableType]] = [[say(title, "bold")]]
+    for way, links in groupby(found.links, key=lambda link: link.direction):
+        parts.append([_links(WAYS[way], list(links))])
     if found.links:
-        yield Text(_LEGEND, style="dim")
-        yield _radios(found.radios)
-        yield from map(Text, _bench(found))
-    yield from (Text(printable(f"warning: {text}"), style="yellow") for text in found.warnings)
-    yield Text()
-    yield from _problems(found.problems)
+        parts += [[_receivers(found.radios)], [_radios(found.radios)]]
+        parts.append([say(_LEGEND, "dim"), *map(say, _bench(found))])
+    parts.append([say(f"warning: {text}", "yellow") for text in found.warnings])
+    parts.append([*_problems(found.problems)])
     if found.proposed:
-        yield Text("\nProposed bench keys:", style="bold")
-        yield from (Text(_key(name, value)) for name, value in found.proposed.items())
+        keys = (say(_key(name, value)) for name, value in found.proposed.items())
+        parts.append([say("Proposed bench keys:", "bold"), *keys])
+    return paragraphs(parts)
 
 
-def _matrix(links: Sequence[LinkFigures]) -> Table:
-    """All that one radio sends: a column for each of its channels."""
-    direction = "Uplink" if links[0].direction == "ul" else "Downlink"
-    table = Table(printable(f"{direction} from {links[0].sender}"), box=box.SIMPLE_HEAD)
-    for channel in sorted({link.sender_channel for link in links}):
-        table.add_column(f"channel {channel}", justify="right")
-    rows: dict[str, list[str]] = {}
-    for link in links:
-        rows.setdefault(f"to {link.listener} {link.listener_channel}", []).append(_cell(link))
-    for name, cells in rows.items():
-        table.add_row(printable(name), *cells)
-    return table
+def _links(way: str, links: Sequence[LinkFigures]) -> Table:
+    rows = [
+        (f"{x.sender} ch {x.sender_channel}", f"{x.listener} ch {x.listener_channel}", *_cells(x))
+        for x in links
+    ]
+    return Table((f"{way} from", "to", *_LINK_COLUMNS), rows, words=2)
 
 
-def _cell(link: LinkFigures) -> str:
-    if link.loss_db is None:
-        return "nothing"
-    lines = (link.loss_db, link.snr_db, link.flatness_db), (link.delay_ns, link.delay_spread_ns)
-    return "\n".join("/".join(map(_whole, line)) for line in lines)
+def _cells(link: LinkFigures) -> list[str]:
+    """Under the noise, a link's figures would be those of the noise."""
+    if link.snr_db is None or link.snr_db < 0:
+        return ["no signal", *[""] * (len(_LINK_COLUMNS) - 1)]
+    return [_whole(getattr(link, field)) for field in _LINK_COLUMNS.values()]
+
+
+def _receivers(radios: Sequence[RadioFigures]) -> Table:
+    rows = [
+        (f"{radio.name} ch {channel}", *map(_whole, levels))
+        for radio in radios
+        for channel, levels in enumerate(
+            zip(radio.noise_floor_dbm, radio.interference_db, strict=True)
+        )
+    ]
+    return Table(("In silence", "Noise floor, dBm", "Heard over it, dB"), rows)
 
 
 def _radios(radios: Sequence[RadioFigures]) -> Table:
-    table = Table("Radio", box=box.SIMPLE_HEAD)
-    for title in (
-        "Offset\nkHz",
-        "Noise floor\ndBm",
-        "Interference\ndB",
-        "EVM\ndB",
-        "RX/TX gain\ndB",
-    ):
-        table.add_column(title, justify="right")
-    for radio in radios:
-        table.add_row(
-            printable(radio.name),
-            "–" if radio.offset_hz is None else f"{radio.offset_hz / 1e3:+.1f}",
-            " ".join(map(_whole, radio.noise_floor_dbm)),
-            " ".join(map(_whole, radio.interference_db)),
-            _whole(radio.evm_db),
-            f"{_whole(radio.rx_gain_db)}/{_whole(radio.tx_gain_db)}",
+    rows = [
+        (
+            radio.name,
+            fixed(radio.offset_hz and radio.offset_hz / 1e3, "+.1f"),
+            *map(_whole, (radio.evm_db, radio.rx_gain_db, radio.tx_gain_db)),
         )
-    return table
+        for radio in radios
+    ]
+    return Table(("Radio", "Carrier offset, kHz", "EVM, dB", "RX gain, dB", "TX gain, dB"), rows)
 
 
 def _bench(found: Diagnosis) -> Iterator[str]:
@@ -94,18 +91,18 @@ def _bench(found: Diagnosis) -> Iterator[str]:
     if found.turnaround_s is not None:
         yield f"Turnaround: {found.turnaround_s * 1e3:.0f} ms from the pilots to the downlink."
     if ahead := found.forecast:
-        yield printable(
+        yield (
             f"Forecast, not measured, for {ahead.label}: {ahead.se_ul:.1f} bit/s/Hz up and "
             f"{ahead.se_dl:.1f} down."
         )
 
 
-def _problems(problems: Sequence[Problem]) -> Iterator[Text]:
+def _problems(problems: Sequence[Problem]) -> Iterator[RenderableType]:
     if not problems:
-        yield Text("No problem found.", style="bold green")
+        yield say("No problem found.", "bold green")
     for (kind, remedy), alike in groupby(problems, key=lambda p: (p.kind, p.remedy)):
-        yield Text(printable(sentence(kind, describe(alike))), style="bold red")
-        yield Text(printable(f"  {remedy}"))
+        yield say(sentence(kind, describe(alike)), "bold red")
+        yield say(f"  {remedy}")
 
 
 def _key(name: str, value: object) -> str:
@@ -114,4 +111,4 @@ def _key(name: str, value: object) -> str:
 
 
 def _whole(value: float | None) -> str:
-    return "–" if value is None else str(round(value))
+    return figure(value, digits=0)
