@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,8 @@ from testbed.trial.summary import VariantSummary
 if TYPE_CHECKING:
     from testbed.campaigns.result import Campaign, Point
 
+_NAMED_BY_VARIANT = ("processing.selector", "processing.scheme")
+
 
 def finding(campaign: Campaign) -> str:
     """About each point's best selection, on modeled watts."""
@@ -26,7 +28,8 @@ def finding(campaign: Campaign) -> str:
     point, best = leaders[ee.index(max(ee))]
     mbit_per_j = (max(ee), best.modeled.ee_bit_per_j, min(ee))
     most, modeled, least = (figure(value, scale=1e6, digits=1) for value in mbit_per_j)
-    said = f"At {label(campaign, point)}, EE was {most} Mbit/J; the model says {modeled}."
+    said = f"At {label(campaign, point)}, {best.label} reached {most} Mbit/J; "
+    said += f"the model says {modeled}."
     if leaders[1:]:
         said += f" That is the highest of {len(leaders)} points, and the lowest was {least}."
     gains = sorted(gain for _, variant in leaders if (gain := variant.gain_of("measured")[0]))
@@ -36,10 +39,10 @@ def finding(campaign: Campaign) -> str:
     return said
 
 
-def label(campaign: Campaign, point: Point, without: str = "") -> str:
+def label(campaign: Campaign, point: Point, keys: Sequence[str] = ()) -> str:
     """Such as ``users = 4``."""
     names = _short_names(campaign)
-    return ", ".join(f"{names[k]} = {shown(v)}" for k, v in point.settings.items() if k != without)
+    return ", ".join(f"{names[key]} = {shown(point.settings[key])}" for key in keys or names)
 
 
 def table(campaign: Campaign) -> Table:
@@ -73,10 +76,9 @@ def plots(campaign: Campaign) -> dict[str, Plot]:
     keys = [k for k in sorted(counts, key=lambda k: -counts[k]) if counts[k] > 1] or [*counts][:1]
     found: dict[str, Plot] = {}
     for key in keys:
-        others = any(count > 1 for other, count in counts.items() if other != key)
-        found |= side_by_side(
-            _series(campaign, key, others), key, f"against-{_short_names(campaign)[key]}"
-        )
+        others = [k for k in counts if counts[k] > 1 and k not in (key, *_NAMED_BY_VARIANT)]
+        suffix = f"against-{_short_names(campaign)[key]}"
+        found |= side_by_side(_series(campaign, key, others), key, suffix)
     if any(run.best_n for run in runs):
         found = {
             name: replace(p, title=f"{p.title} at the best N".strip()) for name, p in found.items()
@@ -85,15 +87,17 @@ def plots(campaign: Campaign) -> dict[str, Plot]:
 
 
 def _series(
-    campaign: Campaign, key: str, others: bool
+    campaign: Campaign, key: str, others: Sequence[str]
 ) -> dict[str, list[tuple[Any, VariantSummary]]]:
     """One for each method, and for each setting of the ``others``. Numbers are put in order."""
     numeric = all(type(point.settings[key]) in (int, float) for point in campaign.points)
     series: dict[str, list[tuple[Any, VariantSummary]]] = {}
     for point in sorted(campaign.points, key=lambda point: numeric and point.settings[key]):
         x = point.settings[key] if numeric else shown(point.settings[key])
-        for variant in _methods(point):
-            name = variant.series + f" ({label(campaign, point, without=key)})" * others
+        methods, rest = _methods(point), f"({label(campaign, point, others)})" * bool(others)
+        for variant in methods:
+            named_by_x = key in _NAMED_BY_VARIANT and len(methods) == 1 and not campaign.varied[1:]
+            name = "" if named_by_x else f"{variant.series} {rest}".strip()
             series.setdefault(name, []).append((x, variant))
     return series
 

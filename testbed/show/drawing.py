@@ -12,6 +12,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
@@ -71,10 +72,13 @@ def render(figure: Figure, kind: str, dpi: float | None = None) -> bytes:
 
 
 def literal(text: str, width: int = 1000) -> str:
-    """Any text as a label that is neither hidden nor read as mathematics, folded to ``width``."""
-    lines = (
-        fill(line, width, max_lines=4, placeholder="…") for line in printable(text).split("\n")
-    )
+    """Any text as a label that is neither hidden nor read as mathematics, folded to ``width``.
+
+    A letter that the font lacks is spelt as an escape, since empty boxes would all look alike.
+    """
+    has = get_font(findfont(FontProperties())).get_char_index
+    text = "".join(c if c == "\n" or has(ord(c)) else ascii(c)[1:-1] for c in printable(text))
+    lines = (fill(line, width, max_lines=4, placeholder="…") for line in text.split("\n"))
     return " " * text.startswith("_") + "\n".join(lines).replace("$", r"\$")
 
 
@@ -127,22 +131,21 @@ def _panel(axes: Axes, plot: Plot, looks: Sequence[dict[str, Any]]) -> None:
 def _curve(axes: Axes, curve: Curve, look: dict[str, Any], log_x: bool) -> None:
     """An interval is a bar where the points are few, and a band where they are many."""
     x, y, low, high = np.array(list(curve.points()), float).reshape(-1, 4).T
-    band = {"color": look["color"], "alpha": 0.15, "linewidth": 0}
     few = len(x) <= _MOST_MARKERS
     if curve.shape == "level":
-        look = look | {"markevery": [1, 3], "linewidth": 0.8, "markersize": 3, "zorder": 2}
+        look = look | {"markevery": [1, 3], "linewidth": 0.8, "zorder": 2}
         across = axes.get_yaxis_transform()
         axes.plot(np.linspace(0, 1, 5), np.repeat(y, 5), scalex=False, transform=across, **look)
-        if np.isfinite(low + high).all():
-            axes.axhspan(low[0], high[0], **band)
+        axes.vlines([0.25, 0.75], low[0], high[0], look["color"], lw=0.7, transform=across)
         return
     spaced = None if few or curve.shape == "dots" else _spaced(np.log(x) if log_x else x)
     axes.plot(x, y, markevery=spaced, **look | _SHAPES.get(curve.shape, {}))
     if np.isfinite(low + high).any():
         if few:
-            axes.vlines(x, low, high, look["color"], linewidth=0.9)
+            axes.vlines(x, low, high, look["color"], linewidth=0.7)
+            axes.scatter([*x, *x], [*low, *high], 14, look["color"], marker="_", linewidths=0.7)
         else:
-            axes.fill_between(x, low, high, **band)
+            axes.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
     if ringed := [i for i, at in enumerate(curve.x) if at in curve.ringed]:
         axes.plot(x[ringed], y[ringed], "o", ms=8, mfc="none", mew=0.7, color=look["color"])
 

@@ -38,7 +38,7 @@ _KINDS: dict[str, dict[str, Any]] = {
 _SCHEMES = {"zf": ("-", 0.0), "mr": ("--", 0.4), "rzf": (":", 0.2)}
 """Dashes, and how much white is mixed into the selector's colour."""
 _OTHER_DASHES = ("-.", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
-_MARKERS, _MARKERS_OF_ALL = "os^vP<>*ph", "DXd"
+_MARKERS, _MARKERS_OF_ALL = "os^vP<>*ph", "x+1"
 
 
 def looks_of(curves: Sequence[Curve]) -> list[dict[str, Any]]:

@@ -104,8 +104,8 @@ def file_name(*parts: str) -> str:
     >>> file_name("ee", "hrnp zf"), file_name("ee", "../a")
     ('ee-hrnp-zf', 'ee-.._a-2ecf8789')
     """
-    whole = "-".join(filter(None, parts)).replace(" ", "-")
-    safe = re.sub(r"[^\w.=+-]", "_", whole, flags=re.ASCII)[:100]
+    whole = re.sub(r"[ (),=]+", "-", " ".join(parts)).strip("-")
+    safe = re.sub(r"[^\w.+-]", "_", whole, flags=re.ASCII)[:100]
     return safe if safe == whole else f"{safe}-{zlib.crc32(ascii(whole).encode()):08x}"
 
 

@@ -10,7 +10,7 @@ from testbed.errors import InputError
 from testbed.show import Curve, Plot, Shown, Table, cells, looks, plot, table
 from testbed.show.drawing import render
 
-TYPED = "_=$\\frac{$ <b>[red]\x1b[2J"
+TYPED = "_信=$\\frac{$ <b>[red]\x1b[2J"
 KINDS = ("measured", "modeled", "reference")
 
 
@@ -53,6 +53,7 @@ def test_a_table_fits_any_terminal_and_loses_no_digit(width):
     ]
 
 
+@pytest.mark.filterwarnings("error:Glyph")
 def test_typed_text_stays_text_everywhere():
     result, spelt = Result(), TYPED.replace("\x1b", r"\x1b")
     assert spelt in printed(result.table(), 80)

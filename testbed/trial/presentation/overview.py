@@ -43,8 +43,9 @@ def main_cells(variant: VariantSummary) -> Cells:
         "Users in outage, %": {kind: percent(variant.outage_of(kind)) for kind in KINDS},
         EE: of_each_kind(variant, lambda f: figure(f.ee_bit_per_j, f.ee_ci95, 1e6)),
     }
-    if variant.outage and variant.outage_ci95:  # "± 0" would claim that there is no outage.
-        cells["Users in outage, %"]["measured"] += f" ± {percent(variant.outage_ci95)}"
+    if variant.outage_ci95:
+        half = percent(variant.outage_ci95)
+        cells["Users in outage, %"]["measured"] += f" ± {half}" if variant.outage else f" to {half}"
     if variant.baseline:
         cells["EE over using all antennas"] = {k: figure(*variant.gain_of(k)) for k in KINDS}
     if variant.unmetered:

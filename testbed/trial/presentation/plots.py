@@ -31,7 +31,10 @@ def run_plots(summary: Summary) -> dict[str, Plot]:
     plots = against_n(summary) if summary.best_n else {}
     methods = summary.best_of_each_curve[:_MOST_ROWS]
     by_variant = side_by_side({"": [(v.label, v) for v in methods]}, "variant", "by-variant")
-    return stamped(plots | by_variant, summary.source(), summary.origin)
+    plots |= by_variant
+    if not summary.is_whole:  # Of weights that were never sent, only the uplink is measured.
+        plots = {name: plots[name] for name in plots if name.startswith(q.SE_UL.name)} | plots
+    return stamped(plots, summary.source(), summary.origin)
 
 
 def against_n(summary: Summary) -> dict[str, Plot]:
@@ -52,27 +55,36 @@ def side_by_side(
     A series whose only x is None is a level line. Where the series are many, the plots have only
     what was measured, and each series gets a plot of its own for EE.
     """
-    plots, ringed, crowded = {}, ringed or {}, len(series) > _MOST_BESIDE
+    ringed, crowded = ringed or {}, len(series) > _MOST_BESIDE
+    plots = {}
     for quantity in _QUANTITIES:
         curves = [*_curves(quantity, series, ringed if quantity is q.EE else {})]
-        if crowded and (measured := [c for c in curves if c.kind == "measured"]):
-            plot = quantity.plot([replace(c, kind="") for c in measured], key, title="measured")
-        else:
-            plot = quantity.plot(curves, key)
+        measured = [replace(curve, kind="") for curve in curves if curve.kind == "measured"]
         # Where only the reference has any outage, the plot would say nothing of the bench.
-        if any(y for c in curves for y in c.y if c.kind != "reference"):
-            plots[file_name(quantity.name, suffix)] = plot
-    for name, along in series.items() if crowded else ():
-        if along[0][0] is not None:
-            curves = [*_curves(q.EE, {name: along}, ringed)]
-            plots[file_name(q.EE.name, suffix, name)] = q.EE.plot(curves, key)
+        of_the_bench = (y for curve in curves for y in curve.y if curve.kind != "reference")
+        if not curves or (quantity is q.OUTAGE and not any(of_the_bench)):
+            continue
+        plots[file_name(quantity.name, suffix)] = (
+            quantity.plot(measured, key, title="measured", about={"kind": "measured"})
+            if crowded and measured
+            else quantity.plot(curves, key)
+        )
+        for name in series if crowded and quantity is q.EE else ():
+            if own := [c for c in curves if c.name == name and c.shape != "level"]:
+                plots[file_name(quantity.name, suffix, name)] = quantity.plot(own, key)
     return plots
 
 
 def stamped(plots: Mapping[str, Plot], source: str, origin: str) -> dict[str, Plot]:
     """Each plot, and each row of its numbers, says where the samples came from."""
-    titles = {n: ", ".join(filter(None, (source.capitalize(), p.title))) for n, p in plots.items()}
-    return {n: replace(p, title=titles[n], about={"origin": origin}) for n, p in plots.items()}
+    return {
+        name: replace(
+            plot,
+            title=", ".join(filter(None, (source.capitalize(), plot.title))),
+            about={**plot.about, "origin": origin},
+        )
+        for name, plot in plots.items()
+    }
 
 
 def _curves(

@@ -32,7 +32,8 @@ def _plots(comparison: Comparison) -> dict[str, Plot]:
     along = [
         (f"{_end(e.source)}\n{e.variant.label}", e.variant) for e in tables.entrants(comparison)
     ]
-    return side_by_side({"": along}, "run", "by-run") if len(along) <= _MOST_ROWS else {}
+    plots = side_by_side({"": along}, "run", "by-run") if len(along) <= _MOST_ROWS else {}
+    return {name: plot for name, plot in plots.items() if name.startswith(("ee", "outage"))}
 
 
 def _end(source: str) -> str:
