@@ -24,14 +24,15 @@ def distort(out: Samples, x: Samples, filters: Filters, rate_hz: float, compress
 
     Past the top of the curve ``y · (1 − c·|y|²)``, the amplifier saturates.
     """
-    wrapped = np.pad(x, _TAPS, "wrap").view(np.float32)
+    before, after = x.take(np.arange(-_TAPS, _TAPS).reshape(2, -1), mode="wrap")
+    wrapped = np.concatenate((before, x, after)).view(np.float32)
     # Each filter reaches half its length each way, and so uses up half of that margin.
-    even, odd = out, np.zeros(len(x) + _TAPS, np.complex64)
-    _add_filtered(even.view(np.float32), wrapped[_TAPS:], _taps(filters, rate_hz, 0.0))
-    _add_filtered(odd.view(np.float32), wrapped, _taps(filters, rate_hz, 0.5))
+    even, odd = out.view(np.float32), np.zeros(2 * (len(x) + _TAPS), np.float32)
+    _add_filtered(even, wrapped[_TAPS:], _taps(filters, rate_hz, 0.0))
+    _add_filtered(odd, wrapped, _taps(filters, rate_hz, 0.5))
     _half_the_distortion(even, compression)
     _half_the_distortion(odd, compression)
-    _add_filtered(out.view(np.float32), odd.view(np.float32), _taps(Filters(), 1.0, -0.5))
+    _add_filtered(even, odd, _taps(Filters(), 1.0, -0.5))
 
 
 @lru_cache(maxsize=16)
@@ -57,12 +58,14 @@ def _add_filtered(out: Floats, x: Floats, taps: Floats) -> None:
                 target[i] += first + e * y[i + 8] + f * y[i + 10] + g * y[i + 12] + h * y[i + 14]
 
 
-@kernel("c8[::1], f8")
-def _half_the_distortion(y: Samples, compression: float) -> None:
+@kernel("f4[::1], f8")
+def _half_the_distortion(y: Floats, compression: float) -> None:
     """In place. The even samples and the odd ones each give half."""
     c, top = np.float32(compression), np.float32(1 / (3 * compression))
-    for i in range(len(y)):
-        power = y[i].real * y[i].real + y[i].imag * y[i].imag
-        saturated = np.float32(2 / 3) * np.sqrt(top / max(power, top)) - np.float32(1)
-        share = np.float32(0.5) * (-c * power if power < top else saturated)
-        y[i] = complex(share * y[i].real, share * y[i].imag)
+    for n in range(len(y) // 2):
+        i, q = y[2 * n], y[2 * n + 1]
+        power = i * i + q * q
+        held = min(power, top)
+        gain = (np.float32(1) - c * held) * np.sqrt(top / (top + power - held))
+        share = np.float32(0.5) * (gain - np.float32(1))
+        y[2 * n], y[2 * n + 1] = share * i, share * q

@@ -21,8 +21,8 @@ from sim.streams import Samples
 _OVERSAMPLING = 1.25
 _TAPS = 28
 """Enough for an error of −80 dB up to the edge of the band."""
-_FRACTION_BITS = 14
-_FRACTIONS = 1 << _FRACTION_BITS
+_FRACTIONS = 256
+"""The filter is tabulated for so many delays. A straight line between two is right to −98 dB."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def _interpolator() -> Floats:
     """Least-squares fractional delays, ``[fractions, taps]``."""
     offsets = np.arange(_TAPS) - (_TAPS // 2 - 1)
     gram = np.sinc((offsets[:, None] - offsets) / _OVERSAMPLING)
-    wanted = np.sinc((offsets[:, None] - np.arange(_FRACTIONS) / _FRACTIONS) / _OVERSAMPLING)
+    wanted = np.sinc((offsets[:, None] - np.arange(_FRACTIONS + 1) / _FRACTIONS) / _OVERSAMPLING)
     return np.ascontiguousarray(np.linalg.solve(gram, wanted).T, np.float32)
 
 
@@ -110,8 +110,8 @@ def _interpolator() -> Floats:
 _ir, _types, _extending = map(import_module, ("llvmlite.ir", "numba.types", "numba.extending"))
 
 
-def _weigh_rows_typed(_: Any, out: Any, table: Any, row: Any, taps: Any, fraction: Any) -> Any:
-    """``out[:] = taps[fraction] @ table[row : row + _TAPS]``, two rows at a time.
+def _weigh_rows_typed(_: Any, out: Any, table: Any, row: Any, taps: Any, at: Any, past: Any) -> Any:
+    """``out[:] = weights @ table[row : row + _TAPS]``, with weights ``past`` beyond ``taps[at]``.
 
     numba would work on the eight numbers of a row one by one.
     """
@@ -132,7 +132,10 @@ def _weigh_rows_typed(_: Any, out: Any, table: Any, row: Any, taps: Any, fractio
             kind = _ir.VectorType(_ir.IntType(32), len(places := list(places)))
             return builder.shuffle_vector(vector, vector, _ir.Constant(kind, places))
 
-        weights = builder.load(vector_at(taps, values[4], _TAPS, _TAPS), align=4)
+        both = builder.load(vector_at(taps, values[4], _TAPS, 2 * _TAPS), align=4)
+        below, above = pick(both, range(_TAPS)), pick(both, range(_TAPS, 2 * _TAPS))
+        share = pick(builder.insert_element(below, values[5], _ir.IntType(32)(0)), [0] * _TAPS)
+        weights = builder.fadd(below, builder.fmul(builder.fsub(above, below), share))
         rows = builder.load(vector_at(table, values[2], width, _TAPS * width), align=4)
         terms = []
         for first in range(0, _TAPS * width, 2 * width):
@@ -143,7 +146,7 @@ def _weigh_rows_typed(_: Any, out: Any, table: Any, row: Any, taps: Any, fractio
         total = builder.fadd(pick(total, range(width)), pick(total, range(width, 2 * width)))
         builder.store(total, builder.bitcast(out, total.type.as_pointer()), align=4)
 
-    return _types.none(out, table, _types.int64, taps, _types.int64), emit
+    return _types.none(out, table, _types.int64, taps, _types.int64, _types.float32), emit
 
 
 _weigh_rows = _extending.intrinsic(_weigh_rows_typed)
@@ -176,13 +179,14 @@ def _resample(
     for i in range(out.shape[1]):
         while position >= width:
             position -= width
-        fixed = np.int64(position * _FRACTIONS + 0.5)
-        row, fraction = fixed >> _FRACTION_BITS, fixed & (_FRACTIONS - 1)
+        fixed = np.int64(position * _FRACTIONS)
+        row, at = fixed // _FRACTIONS, fixed & (_FRACTIONS - 1)
+        past = np.float32(position * _FRACTIONS - fixed)
         position += step
         if row + _TAPS <= width:
-            _weigh_rows(sample, period, row, taps, fraction)
+            _weigh_rows(sample, period, row, taps, at, past)
         else:
-            _weigh_rows(sample, seam, row + _TAPS - width, taps, fraction)
+            _weigh_rows(sample, seam, row + _TAPS - width, taps, at, past)
         for lane in range(LANES):
             out[lane, i] = sample[lane]
 
