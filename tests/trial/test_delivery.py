@@ -185,3 +185,11 @@ def test_the_interval_of_a_rate_covers_it():
     errors = np.random.default_rng(0).binomial(60, 0.05, 2000)
     covered = [low <= 0.05 <= high for low, high in (wilson_interval(e, 60) for e in errors)]
     assert np.mean(covered) == pytest.approx(0.96, abs=0.02)
+
+
+@pytest.mark.parametrize(("revision", "passed"), [(2, False), (3, True)])
+def test_blocks_of_an_older_recording_meet_the_receiver_that_they_had(revision, passed):
+    words = coded.Codewords("", np.array([12]), (), 256)
+    gains = coded.Gains(np.ones(1, complex), np.full(1, 0.01), np.full(1, 0.01))
+    links = Mock(bench=small_bench(), revision=revision)
+    assert words.decode(links, 0.77 * words.encode(), gains).passed == [passed]
