@@ -49,9 +49,9 @@ def command(
     n: SizeOption = None,
     select_per: SelectPerOption = None,
     power_control: PowerControlOption = None,
-    samples: Annotated[
-        bool, typer.Option("--samples/--no-samples", help="Record the raw samples.")
-    ] = True,
+    no_samples: Annotated[
+        bool, typer.Option("--no-samples", help="Record the results, and no raw samples.")
+    ] = False,
     min_agreement: AgreementOption = None,
     transmit: TransmitOption = False,
     as_json: JsonOption = False,
@@ -77,7 +77,7 @@ def command(
                 n=n,
                 select_per=select_per,
                 power_control=power_control,
-                samples=samples,
+                samples=not no_samples,
                 transmit=transmit,
                 progress=progress,
             )
