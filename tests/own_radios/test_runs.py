@@ -25,10 +25,11 @@ def run(radios, bench=None, **options):
     ],
 )
 def test_the_origin_is_the_radios_own_and_the_recording_replays(origins, radio, origin, tmp_path):
-    radios = pair(origins=origins)
+    bench = bench_of(radio, waveform={"kind": "ofdm"})
+    radios = pair(bench, origins)
     for one in radios:
         one.faults["capture"] = changed(time_s=None)
-    result = run(radios[::-1], bench_of(radio, waveform={"kind": "ofdm"}), blocks=2, out=tmp_path)
+    result = run(radios[::-1], bench, blocks=2, out=tmp_path)
     again = testbed.replay(tmp_path)
     assert (result.backend, result.origin) == (again.backend, again.origin) == ("own", origin)
     assert again.measured == result.measured
