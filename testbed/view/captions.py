@@ -17,6 +17,7 @@ KINDS = (
     "bench's channel and noise. Reference is the paper's Monte-Carlo. SE is in bit/s/Hz, summed "
     "over users."
 )
+CAPPED = "A capped rate is at the top MCS, so it hides part of the SE."
 _UNDER_MODELED = {
     "motion": ("ageing",),
     "calibration": ("calibration",),
@@ -87,12 +88,10 @@ def decoded(summary: Summary, variant: VariantSummary) -> str:
     if not (ours := variant.delivered):
         return ""
     theirs = next((v.delivered for v in summary.variants if v.label == variant.baseline), None)
-    rates = [
-        f"{d.throughput_bit_per_s / 1e6:.4g} Mbit/s{' (capped)' * d.capped}"
-        for d in filter(None, (ours, theirs))
-    ]
+    both = [ours, theirs] if theirs else [ours]
+    rates = (f"{d.throughput_bit_per_s / 1e6:.4g} Mbit/s{' (capped)' * d.capped}" for d in both)
     said = f"Decoded: {', and '.join(rates)}{' with all antennas' * bool(theirs)}."
-    return said + " A capped rate is at the top MCS, so it hides part of the SE." * ("cap" in said)
+    return f"{said} {CAPPED}" if any(d.capped for d in both) else said
 
 
 def waveform(kind: str, subcarriers: int) -> str:

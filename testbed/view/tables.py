@@ -29,6 +29,10 @@ def decoded_rate(delivered: Delivered) -> str:
     return mbit_per_s(delivered.throughput_bit_per_s, delivered.throughput_ci95)
 
 
+def _decoded_ee(delivered: Delivered) -> str:
+    return figure(delivered.ee_bit_per_j, None if delivered.capped else delivered.ee_ci95, 1e6)
+
+
 def headline(summary: Summary, variant: VariantSummary) -> Table:
     """All of one variant's figures, kind beside kind."""
     each = overview.of_each_kind
@@ -53,7 +57,7 @@ def _delivered(delivered: Delivered, metered: bool) -> dict[str, str]:
         overview.SE_DL: figure(delivered.se_dl, delivered.se_dl_ci95),
         "Metered power, W" if metered else _MODELED_W: figure(delivered.power_w),
         "Decoded at bench rate, Mbit/s": decoded_rate(delivered),
-        "EE of those bits, Mbit/J": figure(delivered.ee_bit_per_j, delivered.ee_ci95, 1e6),
+        "EE of those bits, Mbit/J": _decoded_ee(delivered),
     }
 
 
@@ -85,7 +89,7 @@ def delivered_by_variant(summary: Summary) -> Table:
         (
             variant.label,
             decoded_rate(d),
-            figure(d.ee_bit_per_j, d.ee_ci95, 1e6),
+            _decoded_ee(d),
             *(f"{d.counts[way].block_errors:,} of {d.counts[way].blocks:,}" for way in WAYS),
         )
         for variant in summary.by_curve

@@ -9,8 +9,9 @@ from rich.console import Console
 
 from testbed.campaigns.result import Campaign, Point
 from testbed.errors import InputError
+from testbed.show import Plot
 from testbed.view.comparison import campaign_view
-from testbed.view.report import page
+from testbed.view.report import files, page
 from testbed.view.report.files import drafting
 from testbed.view.report.plain import campaign_page
 
@@ -79,8 +80,9 @@ def test_figures_lie_beside_their_numbers_and_replace_only_their_own(users, tmp_
     with pdf.with_suffix(".csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["curve"] == "hrnp zf"]
     assert [row["Energy efficiency (Mbit/J)"] for row in rows[:3]] == ["10.0", "50.0", "30.0"]
+    monkeypatch.setattr(files, "render", lambda figure, kind: b"another")
+    monkeypatch.setattr(Plot, "figure", lambda self: None)
     assert not report(None).figures
-    first["ee-against-users"] = replace(first["ee-against-users"], title="Changed")
     assert report("PDF").figures == (pdf,)
     pdf.write_text("mine")
     for figures, cause in (("pdf", "exists"), ("eps", "pdf, svg or png")):

@@ -6,6 +6,7 @@ import tracemalloc
 from collections import deque
 from dataclasses import replace
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -197,6 +198,20 @@ def test_no_outage_is_not_plotted(trial):
     for outage in (0.0, 0.1):
         each = [replace(v, outage=outage, modeled_outage=0.0) for v in trial.summary.variants]
         assert ("outage-against-n" in replace(trial.summary, variants=each).plots()) == bool(outage)
+
+
+def test_every_column_is_in_the_manual(coded):
+    page = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
+    listed = "|".join(re.findall(r"`([\w*]+)`", page.partition("| Columns |")[2]))
+    for word, stands_for in (
+        ("KIND", "|".join(KINDS)),
+        ("WAY", "ul|dl"),
+        ("STEP", ".+"),
+        ("*", ".+"),
+    ):
+        listed = listed.replace(word, f"({stands_for})")
+    columns = [column for column in coded.summary.rows[0] if not column.endswith("_ci95")]
+    assert [column for column in columns if not re.fullmatch(listed, column)] == []
 
 
 def test_the_gap_leads_from_reference_to_measured(trial):

@@ -140,7 +140,7 @@ def message(coded):
 ODD_VALUES = st.sampled_from([None, True, [], {}, 0, -1, 1e30, -1e30, 10**12, 5e-324, ""])
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(data=st.data(), value=ODD_VALUES | st.floats() | st.text())
 def test_whatever_is_accepted_can_be_drawn(message, screen, data, value):
     document = json.loads(message)

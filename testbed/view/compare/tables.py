@@ -49,12 +49,16 @@ def finding(comparison: Comparison) -> str:
 
 
 def terms(comparison: Comparison) -> str:
-    many = any(len(summary.variants) > _MOST_VARIANTS for summary in comparison.runs.values())
+    variants = [run.variants for run in comparison.runs.values()]
+    many = any(len(each) > _MOST_VARIANTS for each in variants)
+    capped = any(v.delivered and v.delivered.capped for each in variants for v in each)
     return (
-        "All figures come from received samples, with ± half a 95 % interval. SE is in bit/s/Hz, "
-        "and EE is on modeled watts. Outage is the share of (block, user) pairs with an SINR under "
-        "0 dB in either direction."
-    ) + many * f" A run of over {_MOST_VARIANTS} variants shows each method at its best N."
+        "Measured figures come from received samples. ± is half a 95 % interval, and holds for that "
+        "run's room. SE is in bit/s/Hz, and EE is on modeled watts. Outage is the share of (block, "
+        "user) pairs with an SINR under 0 dB in either direction."
+        + f" A run of over {_MOST_VARIANTS} variants shows each method at its best N." * many
+        + f" {captions.CAPPED}" * capped
+    )
 
 
 def descriptions(comparison: Comparison) -> Iterator[str]:
