@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from zlib import crc32
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Samples = NDArray[np.complex64]
 Gains = NDArray[np.complex128]
@@ -31,3 +31,7 @@ class Streams:
 def random_phasors(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Gains:
     """Unit magnitudes at uniform phases."""
     return np.asarray(np.exp(2j * np.pi * rng.random(shape)))
+
+
+def as_reals(values: ArrayLike) -> Reals:
+    return np.atleast_1d(np.asarray(values, float))

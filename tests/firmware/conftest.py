@@ -7,6 +7,7 @@ def saved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("files")
 
     def save(text, encoding="utf-8", name="file.txt"):
+        (folder / name).unlink(missing_ok=True)  # Overwriting a file would wait for the disk.
         (folder / name).write_bytes(text.encode(encoding))
         return folder / name
 

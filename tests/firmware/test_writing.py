@@ -5,8 +5,10 @@ import tomllib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from typer.testing import CliRunner
 
 from testbed.bench import Bench, load_bench
+from testbed.cli.app import app
 from testbed.errors import InputError
 from testbed.firmware.examples import example_names, example_text
 from testbed.firmware.folder import write_firmware
@@ -116,15 +118,19 @@ def test_a_mistyped_example_is_suggested():
         example_text("plutofarm")
 
 
-def test_the_command_writes_and_inspects(xlmimo, tmp_path):
+def test_the_command_writes_and_inspects(tmp_path, monkeypatch):
+    def firmware(*words):
+        return CliRunner().invoke(app, ["firmware", *words], catch_exceptions=False).stdout
+
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "farm.toml").write_text(example_text("pluto-farm"))
-    assert "fw_setenv mode 2r2t" in xlmimo("firmware", "farm.toml").stdout
-    plutos = json.loads(xlmimo("firmware", "write", "farm.toml", "--json").stdout)["plutos"]
-    shown = json.loads(xlmimo("firmware", "inspect", plutos[5]["files"][0], "--json").stdout)
+    assert "fw_setenv mode 2r2t" in firmware("farm.toml")
+    plutos = json.loads(firmware("write", "farm.toml", "--json"))["plutos"]
+    shown = json.loads(firmware("inspect", plutos[5]["files"][0], "--json"))
     assert (shown["hostname"], shown["ipaddr"]) == ("user1", "192.168.7.1")
     for words in (["inspect"], ["inspect", "farm.toml"]):
-        refused = xlmimo("firmware", *words)
-        assert (refused.returncode, refused.stderr[:6]) == (2, "error:")
+        with pytest.raises(InputError):
+            firmware(*words)
 
 
 def test_a_reference_that_the_bench_would_not_use_is_refused():

@@ -57,13 +57,13 @@ def test_check_on_descriptions_of_real_boards(
 
 
 @pytest.mark.iio
-def test_check_reports_every_radio_with_its_true_cause(make_lab, write_bench, xlmimo):
+def test_check_reports_every_radio_with_its_true_cause(make_lab, write_bench):
     lab = make_lab("pluto-2r2t")
     lab.a.inject(Fault.NO_SECOND_CHANNEL)
     lab.u.kill()
-    done = xlmimo("check", write_bench(lab.bench), "--json")
+    done = invoke("check", write_bench(lab.bench), "--json")
     found = radios_of(done)
-    assert done.returncode == 1
+    assert done.exit_code == 1
     assert "2r2t mode" in found["a"]["problems"][0]
     assert "Connection refused" in found["u"]["problems"][0]
 

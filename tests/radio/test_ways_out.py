@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from contextlib import contextmanager, suppress
+from subprocess import PIPE
 
 import pytest
 
@@ -44,17 +45,19 @@ if sys.argv[2] == "thread":
     threading.Thread(target=run, args=(lambda _: time.sleep(600),), daemon=True).start()
     on_air.wait()
 else:
-    try:
-        run(lambda radios: [capture_all(radios, 2048) for _ in range(10**6)])
-    except KeyboardInterrupt:
-        sys.exit(7)
+    while True:
+        try:
+            run(lambda radios: [capture_all(radios, 2048) for _ in range(10**6)])
+        except KeyboardInterrupt:
+            print("interrupted", flush=True)
+            input()  # The test looks at the radios, and then lets it run again.
 """
 
 
 @contextmanager
 def controller(path, mode="main"):
     command = [sys.executable, "-c", CONTROLLER, path, mode]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True) as process:
         try:
             assert process.stdout.readline() == "on air\n"
             yield process
@@ -107,18 +110,20 @@ def test_an_exception_on_another_thread_leaves_the_radios_silent(lab):
 
 
 @pytest.mark.iio
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT])
-def test_a_signal_is_an_interrupt_and_leaves_the_radios_silent(lab, write_bench, number):
+def test_each_signal_is_an_interrupt_and_leaves_the_radios_silent(lab, write_bench):
     with controller(write_bench(lab.bench)) as process:
-        assert not lab.silent()
-        process.send_signal(number)
-        assert process.wait(60) == 7
-    assert lab.silent()
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
+            assert not lab.silent()
+            process.send_signal(number)
+            assert process.stdout.readline() == "interrupted\n"
+            assert lab.silent()
+            print(file=process.stdin, flush=True)
+            assert process.stdout.readline() == "on air\n"
 
 
 @pytest.mark.iio
 def test_a_hung_radio_and_a_hail_of_signals_do_not_stop_the_clean_up(lab, write_bench):
-    with controller(write_bench(lab.bench, rf={"timeout_s": 2})) as process:
+    with controller(write_bench(lab.bench, rf={"timeout_s": 1})) as process:
         lab.a.inject(Fault.HANG)
         while not lab.a.struck[Fault.HANG]:
             time.sleep(0.01)

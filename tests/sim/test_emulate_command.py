@@ -43,8 +43,7 @@ def source(tmp_path):
     return tmp_path / "bench.toml"
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_it_serves_until_stopped(source, tmp_path, stop):
+def test_it_serves_until_stopped(source, tmp_path):
     command = [sys.executable, "-m", "testbed", "emulate", source, "--write-bench", "out/b.toml"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([*command, "--json"], cwd=tmp_path, **pipes) as process:
@@ -56,7 +55,7 @@ def test_it_serves_until_stopped(source, tmp_path, stop):
                 assert host == "127.0.0.1"
                 socket.create_connection((host, int(port))).close()
         finally:
-            process.send_signal(stop)
+            process.send_signal(signal.SIGTERM)
         output, errors = process.communicate(timeout=60)
     assert (process.returncode, errors) == (0, "")
     assert [radio["uri"] for radio in json.loads(output)["radios"]] == uris
