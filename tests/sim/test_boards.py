@@ -1,5 +1,6 @@
 """The emulated boards as unmodified pyadi-iio and libiio see them."""
 
+import ctypes
 import errno
 import os
 import shutil
@@ -263,15 +264,17 @@ def test_names_and_formats_are_those_of_captured_boards(serve, reference_data, b
 def test_attributes_are_found_by_their_file_names_as_gr_iio_finds_them(serve):
     import iio
 
-    phy = iio.Context(serve("ad9361").bench.radio[0].uri).find_device("ad9361-phy")
-    files = {a.filename for channel in phy.channels for a in channel.attrs.values()}
-    assert files >= {
-        "out_altvoltage0_RX_LO_frequency",
-        "in_voltage_sampling_frequency",
-        "in_voltage_quadrature_tracking_en",
-        "in_voltage1_hardwaregain",
-        "out_voltage0_rf_port_select",
-    }
+    context = iio.Context(serve("ad9361").bench.radio[0].uri)
+    phy, found = context.find_device("ad9361-phy"), (ctypes.c_void_p(), ctypes.c_char_p())
+    for filename, name in (
+        (b"out_altvoltage0_RX_LO_frequency", b"frequency"),
+        (b"in_voltage_sampling_frequency", b"sampling_frequency"),
+        (b"in_voltage1_hardwaregain", b"hardwaregain"),
+    ):
+        code = iio._lib.iio_device_identify_filename(
+            phy._device, filename, *map(ctypes.byref, found)
+        )
+        assert (code, found[1].value) == (0, name)
 
 
 def test_a_captured_description_can_be_served(reference_data):
