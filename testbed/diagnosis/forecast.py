@@ -20,7 +20,7 @@ from testbed.trial.frames.uplink_slots import Slots
 from testbed.trial.overlay import Overlays
 from testbed.trial.plan import BlockPlan
 from testbed.trial.setup.calibration import Calibration
-from testbed.trial.setup.levels import link_gains, matched_amplitude, safe_amplitudes, snr_per_gain
+from testbed.trial.frames.amplitudes import link_gains, matched_amplitude, safe_amplitudes, snr_per_gain
 from testbed.trial.wiring import Wiring
 
 _ENTRIES, _MOST_DRAWS, _FEWEST_DRAWS = 500_000, 200, 4

@@ -45,6 +45,8 @@ class Layout:
     """The sender's."""
     beacons: int
     payload_symbols: int = 0
+    slots: int = 0
+    """Into which the payload is divided, if that is known."""
 
     @classmethod
     def carrying(cls, channels: int, payload_symbols: int) -> Self:

@@ -3,10 +3,31 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from testbed.arrays import Complex, Mask, Real
+from testbed.arrays import Complex, Index, Mask, Real
+from testbed.phy.beacons import Train
 
 MAX_OFFSET = 0.075
 """Past this the signal meets the radio's filter, and a single carrier also meets DC."""
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """The flaws of one link's receiver that are known, and are corrected in what it hears."""
+
+    tones: tuple[float, ...] = ()
+    """The frequencies of steady tones, other than DC and the sender's own carrier leak."""
+    tone_power: float = 0.0
+    image: Complex | None = None
+    """OFDM: ``[channels, taps]``, the filter on ``conj(y)`` that gives the image."""
+    dc_pattern: Complex | None = None
+    """OFDM: ``[F]``, what a DC notch puts on each subcarrier for each unit on the empty one."""
+    shows_dc: bool = False
+    """Asks for `Reception.at_dc`."""
+    trusts_all: bool = False
+    """Takes every beacon as sound, as the receivers of recording formats 1 and 2 did."""
+
+
+UNKNOWN = FrontEnd()
 
 
 @dataclass(frozen=True)
@@ -16,7 +37,7 @@ class Reception:
     payload: Complex
     """``[..., receiving channel, n]``"""
     response: Complex
-    """``[..., receiving channel, sending channel]``, the mean over the beacons."""
+    """``[..., receiving channel, sending channel]``, the mean over the sound beacons."""
     noise: Real
     """The power in a silent symbol, per receiving channel."""
     response_variance: float
@@ -24,20 +45,30 @@ class Reception:
     offset: float
     """Of the sender's oscillator from the receiver's."""
     torn: bool
-    """Some beacon was not where it belonged: samples were lost, or a burst hit it."""
+    """Some beacon was not where it belonged: samples were lost, or a packet hit it."""
     slot_responses: Complex | None = None
-    """OFDM: ``[F, receiving channel, slot, sending channel]``, following the room's motion."""
+    """``[..., receiving channel, slot, sending channel]``, following the room's motion."""
     spill: float = 0.0
     """OFDM: the interference from echoes that outlast the prefix, against the signal."""
     time_s: float | None = None
     scatter: float = 0.0
-    """OFDM: the share of a beacon's power that differs from one to the next, beyond noise."""
+    """The share of a beacon's power that differs from one to the next, beyond noise and motion."""
     clock: float = 0.0
     """OFDM: how much faster the sender's samples came, by the beacons' timing."""
+    train: Train | None = None
+    """None if too much of the frame was missing to read it."""
+    noise_spectrum: Real | None = None
+    """``[..., receiving channel]``: the noise on each subcarrier."""
+    at_dc: Complex | None = None
+    """What a `FrontEnd.dc_pattern` of ones would take from the payload."""
+    slots: Index | None = None
+    """For each slot, its number among all that were to be sent, or −1 if it is not to be used."""
+    burst: int = 0
+    """How many frames of the same slots went before."""
 
 
-class Frame(Protocol):
-    """What a radio repeats on air. Sender and receiver each work it out."""
+class Signal(Protocol):
+    """What a radio repeats on air."""
 
     @property
     def samples(self) -> int: ...
@@ -49,12 +80,17 @@ class Frame(Protocol):
     def build(self, payload: Complex | None = None, on: Mask | None = None) -> Complex:
         """The samples, for ``[..., channels, n]`` symbols. Channels not ``on`` stay silent."""
 
+
+class Frame(Signal, Protocol):
+    """A signal that can be demodulated. Sender and receiver each work out its layout."""
+
     def receive(
         self,
         samples: Complex,
         offset: float | None,
         carrier_over_rate: float,
         wanted: Mask | None = None,
+        front_end: FrontEnd = UNKNOWN,
     ) -> Reception | None:
         """Find the frame in a capture, at about ``offset`` if that is known, and demodulate it.
 
@@ -79,6 +115,10 @@ class Modem(Protocol):
     @property
     def receiver_scale(self) -> float:
         """The highest that a receiver takes without clipping."""
+
+    @property
+    def noise_share(self) -> float:
+        """The noise in a symbol over that in a sample."""
 
     def loudness(self, symbols: Complex) -> Real:
         """The level of ``[..., channels, slots, n]``, as ``[channels, slots]``."""

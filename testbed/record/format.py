@@ -11,10 +11,12 @@ from typing import Any, Literal
 from pydantic import AliasChoices, Field, field_validator
 
 from testbed.mimo.metrics import Metrics
+from testbed.phy.modem import FrontEnd
 from testbed.radio.protocol import Identity, Settings
 from testbed.record.fields import Flag, Matrix, Packed, PerUser, Scalar, Stored, Vector, Whole
 from testbed.study.rows import Row
 from testbed.trial.faults import Problem
+from testbed.trial.frames.takes import Usual
 from testbed.trial.results import BlockResult, Delivery, Errors, Health, MeterInfo, Outcome
 from testbed.trial.scoring.own_functions import OwnWork
 from testbed.trial.setup.calibration import Calibration, Conditions
@@ -128,6 +130,24 @@ class StoredProblem(Stored):
         return Problem(self.radio, self.channel, self.name, self.detail, self.remedy)
 
 
+class StoredFrontEnd(Stored):
+    kind = FrontEnd
+    tones: tuple[float, ...]
+    tone_power: float
+    image: Packed | None
+    dc_pattern: Packed | None
+
+
+class StoredUsual(Stored):
+    kind = Usual
+    floor: Vector
+    noise: Vector
+    duty: float
+    error: float
+    gains: Matrix | None
+    wobble_db: float
+
+
 class StoredCalibration(Stored):
     """It holds for the blocks that follow it."""
 
@@ -144,6 +164,7 @@ class StoredCalibration(Stored):
     shifts_hz: dict[str, float] = Field(default_factory=dict)
     echo_db: float | None = None
     problems: tuple[StoredProblem, ...] = ()
+    front_ends: dict[str, StoredFrontEnd] = Field(default_factory=dict)
 
 
 class StoredOwnWork(Stored):
@@ -226,6 +247,7 @@ class StoredResult(Stored):
     health: dict[str, StoredHealth]
     outcomes: tuple[StoredOutcome, ...]
     response: Packed | None = None
+    retakes: dict[str, int] = Field(default_factory=dict)
 
 
 class StoredPlan(Stored):
@@ -236,6 +258,9 @@ class StoredPlan(Stored):
     first_sent: Whole = 0
     revision: Whole = 2
     """Of the receive code. A resumed recording of version 2 has blocks of both."""
+    backwards: bool = False
+    usual: dict[str, StoredUsual] = Field(default_factory=dict)
+    lead_s: float | None = None
 
 
 class StoredShot(Stored):

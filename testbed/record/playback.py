@@ -17,7 +17,7 @@ from testbed.record.own_functions import (
 )
 from testbed.trial.block import measure_block
 from testbed.trial.faults import SignalError
-from testbed.trial.frames.air import Burst, Shot
+from testbed.trial.frames.air import Burst, Shot, tail
 from testbed.trial.frames.links import Links
 from testbed.trial.results import Block, BlockResult, Outcome
 from testbed.trial.wiring import Wiring
@@ -40,13 +40,13 @@ class RecordedAir:
         return [self._capture(burst, listener.name) for listener in burst.listeners]
 
     def _capture(self, burst: Burst, listener: str) -> Capture:
-        capture = self._captures.get((burst.key, listener))
-        if capture is None or capture.samples.shape[1] != burst.layout.capture_samples:
+        capture, count = self._captures.get((burst.key, listener)), burst.layout.capture_samples
+        if capture is None or capture.samples.shape[1] < count:
             raise _NeverSentError(
                 f"The recording has no capture by {listener} that fits the frame {burst.key}.",
                 "Replay it with the release that made it, which its run.json names.",
             )
-        return capture
+        return tail(capture, count)
 
 
 class Playback:
@@ -115,10 +115,18 @@ class Playback:
 
 def recorded_links(bench: Bench, block: Block) -> Links:
     """The links as they were when that block began, over its stored captures."""
-    plan, air = block.plan, RecordedAir(block.shots)
-    offsets_hz, shifts_hz = deepcopy(plan.offsets_hz), plan.calibration.shifts_hz
-    links = Links(bench, Wiring.of(bench), air, plan.frame_samples, offsets_hz, shifts_hz=shifts_hz)
-    return replace(links, revision=plan.revision)
+    plan = block.plan
+    return Links(
+        bench,
+        Wiring.of(bench),
+        RecordedAir(block.shots),
+        plan.frame_samples,
+        deepcopy(plan.offsets_hz),
+        shifts_hz=plan.calibration.shifts_hz,
+        revision=plan.revision,
+        front_ends=plan.calibration.front_ends,
+        usual=dict(plan.usual),
+    )
 
 
 def _as_version_1(outcome: Outcome, stored: Outcome) -> Outcome:

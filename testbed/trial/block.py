@@ -57,11 +57,12 @@ def measure(
     """
     checks, uplink = links.bench.calibration, measure_uplink(links, plan)
     csi = by_reciprocity(links, plan, uplink) if checks.by_reciprocity else by_feedback(links, plan)
+    csi = csi if links.motion == "ignore" else csi.steadied(links.wiring)
     turns = [
         _Variant(links, plan, uplink, csi, processing, number, recorded)
         for processing, number in zip(variants, sent_as, strict=True)
     ]
-    for turn in sorted(turns, key=lambda turn: (turn.number or 0) < plan.first_sent):
+    for turn in sorted(turns, key=lambda turn: plan.place_in_queue(turn.number or 0)):
         turn.send_downlink()
     motion_db = None
     if checks.by_reciprocity:
@@ -99,7 +100,7 @@ class _Variant:
         w, scheme = weights.w, self.processing.scheme
         if csi.h_fed_back is not None:
             w = beamformers(csi.h_fed_back, weights.selected, scheme, self.uplink.scenario).w
-        self._beams = beams = form_beams(links, plan, w, weights)
+        self._beams = beams = form_beams(links, plan, w, weights, csi.steadying)
         if self.number is None:
             return
         self.downlink = known = measure_downlink(links, f"downlink/{self.number}", beams, csi)

@@ -21,15 +21,18 @@ Reason = Literal[
     "swapped I and Q",
     "too weak",
     "interference",
+    "dropout",
 ]
 
 REMEDIES: dict[Reason, str] = {
-    "no signal": "Check cables and antennas, remove attenuation, or raise safety.max_tx_gain_db.",
+    "no signal": "Check cables and antennas, remove attenuation, or raise safety.max_tx_gain_db. "
+    "A radio at another sample rate looks the same.",
     "clipping": "Add attenuation, or lower rf.tx_gain_db or rf.rx_gain_db if you fixed them.",
     "offset too large": "Share a reference, trim xo_correction, or raise rf.sample_rate_hz.",
     "channel moving": "Keep people and antennas still, or raise or remove "
     "calibration.max_motion_db.",
-    "torn": "Lower rf.sample_rate_hz, use a faster link to the radio, or find a quieter carrier.",
+    "torn": "Use a faster link to the radio, and check that all radios really run at one sample "
+    "rate. If captures begin with old samples, raise calibration.skip_samples.",
     "calibration drift": "Let the radios warm up, or raise calibration.max_residual_db.",
     "not flat": 'Set waveform.kind = "ofdm", which equalizes each subcarrier.',
     "long echoes": "Raise waveform.cyclic_prefix, with waveform.fft_size if need be, or lower "
@@ -42,7 +45,8 @@ REMEDIES: dict[Reason, str] = {
     "in its wiring.",
     "too weak": "Tighten that channel's connectors, and compare its attenuators and antenna with "
     "the others'.",
-    "interference": "Find a quieter carrier, switch the source off, or shield the cables.",
+    "interference": "Switch the source off, or let 'xlmimo diagnose' find a quieter carrier.",
+    "dropout": "Tighten the connectors, and keep the cables still.",
 }
 OF_A_CHANNEL: dict[Reason, str] = {
     "swapped I and Q": "swapped I and Q",

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import replace
+from statistics import median
 
 from testbed.bench import Bench
 from testbed.errors import RadioLostError
@@ -15,7 +16,7 @@ from testbed.trial.faults import SignalError
 from testbed.trial.frames.links import Links
 from testbed.trial.margins import Margins
 from testbed.trial.overlay import Overlays
-from testbed.trial.plan import OVERLAY_STREAM, BlockPlan, block_rng
+from testbed.trial.plan import OVERLAY_STREAM, BlockPlan, block_rng, queue_of
 from testbed.trial.results import Block, BlockResult
 from testbed.trial.setup.rig import Rig
 
@@ -36,15 +37,25 @@ def run_blocks(
     Raises `BenchError` when the radios cannot be brought to lock, or brought back.
     """
     variants, rig = bench.variants(), Rig(bench, radios, overlays.usual_peak())
-    margins = deepcopy(margins) or Margins(bench)
+    margins, lead_s = deepcopy(margins) or Margins(bench), None
     for index in range(first, first + blocks):
         calibration = rig.prepare()
         links, air = rig.links()
         overlay = overlays.draw(block_rng(seed, index, OVERLAY_STREAM), index)
-        offsets_hz = deepcopy(links.offsets_hz)
-        leader = index % len(variants)
-        plan = BlockPlan(seed, index, overlay, calibration, offsets_hz, links.frame_samples, leader)
-        plan = replace(plan, margins_db=margins.next_db)
+        first_sent, backwards = queue_of(index, len(variants))
+        plan = BlockPlan(
+            seed,
+            index,
+            overlay,
+            calibration,
+            deepcopy(links.offsets_hz),
+            links.frame_samples,
+            first_sent=first_sent,
+            margins_db=margins.next_db,
+            backwards=backwards,
+            usual=dict(links.usual),
+            lead_s=lead_s,
+        )
         result = BlockResult(index, "kept", time.time(), time.time())
         try:
             result = _measured(rig, links, plan, variants, result)
@@ -54,6 +65,8 @@ def run_blocks(
             )
             rig.lost(error)
         margins.add(result)
+        if bench.motion == "track" and (waits_s := [o.turnaround_s or 0 for o in result.outcomes]):
+            lead_s = ((lead_s or median(waits_s)) + median(waits_s)) / 2
         _log.info("block %d %s %s", index, result.status, result.detail)
         yield Block(
             replace(result, end_s=time.time()), plan, (*rig.calibration_shots(), *air.shots)
@@ -69,7 +82,8 @@ def _measured(
         seen = measure(links, plan, variants, range(len(variants)))
     except SignalError as error:
         fault = error
-    result = replace(result, health=rig.health(links, plan.calibration))
+    retakes = dict[str, int](links.retakes + rig.calibration_retakes())
+    result = replace(result, health=rig.health(links, plan.calibration), retakes=retakes)
     if fault := rig.verdict(links, fault):
         rig.flagged(fault)
         return replace(result, status="flagged", reason=fault.reason, detail=fault.cause)

@@ -1,7 +1,7 @@
 """All that is settled before a block goes on air. With the captures, it fixes the result."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -9,15 +9,17 @@ import numpy as np
 from testbed.arrays import Channel, Complex, Real, from_db
 from testbed.bench import Bench
 from testbed.errors import InputError
-from testbed.limits import MAX_BLOCK_SAMPLES
+from testbed.limits import MAX_BLOCK_SAMPLES, MAX_VARIANTS
 from testbed.mimo.processing import Processing
 from testbed.phy.symbols import known_symbols
 from testbed.trial.frames.links import REVISION, Offsets
 from testbed.trial.frames.modems import modem_of
+from testbed.trial.frames.takes import Usual
 from testbed.trial.setup.calibration import Calibration
 from testbed.trial.wiring import Wiring
 
 OVERLAY_STREAM, SELECTOR_STREAM = 1, 2
+_GOLDEN = (5**0.5 - 1) / 2
 _QAM_PEAK = 1.68
 """The corner of 1024-QAM, at unit mean power."""
 
@@ -36,6 +38,17 @@ class BlockPlan:
     margins_db: tuple[dict[str, Real], ...] = ()
     """`Margins.next_db`. It is not stored, since a replay takes the MCS that was sent."""
     revision: int = REVISION
+    backwards: bool = False
+    """Whether the queue of variants runs from its end to `first_sent`."""
+    usual: dict[str, Usual] = field(default_factory=dict)
+    """As `Links` had it when the block began."""
+    lead_s: float | None = None
+    """Under `track`, how long the last block's downlinks followed their probes."""
+
+    def place_in_queue(self, variant: int) -> int:
+        """A key that sorts the variants in the order of their downlinks."""
+        place = variant + MAX_VARIANTS * (variant < self.first_sent)
+        return -place if self.backwards else place
 
     def overlay_on(self, band: tuple[int, ...]) -> Channel:
         """The overlay on each subcarrier of a modem's band."""
@@ -64,6 +77,18 @@ class BlockPlan:
 
 _known_symbols = lru_cache(maxsize=2)(known_symbols)
 """Every variant of a block sends the same."""
+
+
+def queue_of(index: int, variants: int) -> tuple[int, bool]:
+    """A block's `first_sent` and `backwards`.
+
+    Every second block runs the queue backwards, so that after any even number of blocks all
+    variants have the same mean place. Each pair starts a golden section further on.
+
+    >>> [queue_of(index, 12) for index in range(6)]
+    [(0, False), (0, True), (7, False), (7, True), (2, False), (2, True)]
+    """
+    return int(index // 2 * _GOLDEN % 1 * variants), index % 2 == 1
 
 
 def block_rng(seed: int, index: int, purpose: int) -> np.random.Generator:
@@ -117,7 +142,7 @@ def _own_samples(bench: Bench, wiring: Wiring, variant: Processing) -> int:
     coded, controlled = waveform.mcs is not None, variant.power_control != "equal"
     if not (waveform.wideband or coded or controlled):
         return 0
-    symbols = wiring.users * waveform.downlink_symbols
+    symbols = wiring.users * waveform.downlink_symbols * _cover_length(bench, wiring)
     heard = sum(radio.hardware.channels for radio in bench.radios("user")) * len(wiring.array)
     downlinks = (1 + coded) * symbols * modem.symbol_samples * heard
     # Three sets of weights and the precoded symbols, each entry as large as two samples.
@@ -129,14 +154,20 @@ def _own_samples(bench: Bench, wiring: Wiring, variant: Processing) -> int:
     return int(downlinks + uplinks + 2 * entries * math.prod(modem.band))
 
 
+def _cover_length(bench: Bench, wiring: Wiring) -> int:
+    """`freeze` sends each downlink symbol once for each channel of a radio."""
+    return max(radio.channels for radio in wiring.array) if bench.motion == "freeze" else 1
+
+
 def _check_slots(bench: Bench, wiring: Wiring, frame_samples: int) -> None:
     waveform, modem = bench.waveform, modem_of(bench.waveform)
     coded_pilots = 0 if waveform.mcs is None else bench.scenario.tau_p
+    downlink = (waveform.downlink_symbols + coded_pilots) * _cover_length(bench, wiring)
     fft = " or waveform.fft_size" * waveform.wideband
     shorter = fft or " or sounding_factor"
     slots = [
         (wiring.user, uplink_slot_symbols(bench), f"waveform.uplink_symbols{shorter}"),
-        (wiring.array, waveform.downlink_symbols + coded_pilots, f"waveform.downlink_symbols{fft}"),
+        (wiring.array, downlink, f"waveform.downlink_symbols{fft}"),
     ]
     if not bench.calibration.by_reciprocity:
         most = max(len(wiring.antennas_of(station)) for station in wiring.array)

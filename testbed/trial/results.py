@@ -113,9 +113,9 @@ class Outcome:
     """``[2, 6]``: uplink and downlink SE with perfect estimates at the scenario's SNR, the same
     at the bench's SNR, modeled, modeled on the aged downlink and on the real one, and measured."""
     turnaround_s: float | None = None
-    """From the pilots that the precoder came from to its downlink."""
+    """From the pilots, or under `track` the last probe, to the downlink."""
     motion_db: float | None = None
-    """The channel's change over that time."""
+    """The channel's change that the downlink still met."""
     own: OwnWork | None = None
     delivery: dict[str, Delivery] | None = None
     """By direction, ``ul`` and ``dl``. None if no coded data were sent with these weights."""
@@ -152,6 +152,8 @@ class BlockResult:
     metered_w: float | None = None
     response: Complex | None = None
     """The physical uplink of a kept block, ``[..., P, Q]``."""
+    retakes: dict[str, int] = field(default_factory=dict)
+    """By cause, the captures that were taken again, with those of a calibration just before."""
 
 
 @dataclass(frozen=True)

@@ -79,29 +79,67 @@ def _add_lag_products(samples: Complex, lag: int, on_i: Real, sums: Complex) -> 
 @compiled(fastmath=True)
 def cut_windows(
     samples: Complex,
-    channels: Index,
-    starts: Index,
-    tones: Complex,
-    leak: float,
+    places: tuple[Index, Index],
+    tones: tuple[Real, Complex],
+    image: Complex,
     offset: float,
     windows: Complex,
 ) -> None:
-    """Fill ``[symbols, size]`` from those places: less the two tones, turned back by ``offset``.
+    """Fill ``[symbols, size]`` from ``places``: less tones and image, turned back by ``offset``.
 
-    ``tones`` holds each channel's DC, and its tone at ``leak`` as it stands at sample 0.
+    ``places`` are channels and starts. ``tones`` are frequencies, of which the first is 0, and each
+    channel's amplitudes at sample 0. I and Q are kept apart, since plain floats vectorize.
     """
-    size = windows.shape[1]
-    back, tone = np.empty(size, np.complex64), np.empty(size, np.complex64)
-    for n in range(size):
-        back[n], tone[n] = np.exp(-2j * np.pi * offset * n), np.exp(2j * np.pi * leak * n)
+    (channels, starts), (frequencies, amplitudes) = places, tones
+    size, taps = windows.shape[1], image.shape[1]
+    reach, length = taps // 2, size + 2 * (taps // 2)
+    back, waves = (
+        np.empty((2, size), np.float32),
+        np.empty((len(frequencies), 2, length), np.float32),
+    )
+    _fill_wave(back, -offset)
+    for t in range(len(frequencies)):
+        _fill_wave(waves[t], frequencies[t])
+    re, im = np.empty(length, np.float32), np.empty(length, np.float32)
+    out_re, out_im = np.empty(size, np.float32), np.empty(size, np.float32)
     for s in range(len(starts)):
-        channel, start = np.uint64(channels[s]), np.uint64(starts[s])
-        phase = np.complex64(np.exp(2j * np.pi * (leak * starts[s] % 1)))
-        dc, leaked = tones[channel, 0], tones[channel, 1] * phase
-        for n in range(size):  # An unsigned index needs no test for wrapping round.
-            windows[s, n] = (samples[channel, start + np.uint64(n)] - dc - leaked * tone[n]) * back[
-                n
-            ]
+        channel, first = channels[s], starts[s] - reach
+        row, dc = samples[channel], amplitudes[channel, 0]
+        if 0 <= first <= len(row) - length:
+            parts = row[first : first + length].view(np.float32)
+            for n in range(length):
+                re[n], im[n] = parts[2 * n] - dc.real, parts[2 * n + 1] - dc.imag
+        else:
+            for n in range(length):
+                value = row[min(max(first + n, 0), len(row) - 1)] - dc
+                re[n], im[n] = value.real, value.imag
+        for t in range(1, len(frequencies)):
+            turn_rad = np.float32(2 * np.pi * (frequencies[t] * first % 1))
+            a = amplitudes[channel, t] * np.complex64(complex(np.cos(turn_rad), np.sin(turn_rad)))
+            cos, sin = waves[t, 0], waves[t, 1]
+            for n in range(length):
+                re[n] -= a.real * cos[n] - a.imag * sin[n]
+                im[n] -= a.real * sin[n] + a.imag * cos[n]
+        near_re, near_im = re[reach:], im[reach:]
+        for n in range(size):
+            out_re[n], out_im[n] = near_re[n], near_im[n]
+        for t in range(taps):
+            w, near_re, near_im = image[channel, t], re[taps - 1 - t :], im[taps - 1 - t :]
+            for n in range(size):
+                out_re[n] -= w.real * near_re[n] + w.imag * near_im[n]
+                out_im[n] -= w.imag * near_re[n] - w.real * near_im[n]
+        out, cos, sin = windows[s].view(np.float32), back[0], back[1]
+        for n in range(size):
+            out[2 * n] = out_re[n] * cos[n] - out_im[n] * sin[n]
+            out[2 * n + 1] = out_re[n] * sin[n] + out_im[n] * cos[n]
+
+
+@inner(fastmath=True)
+def _fill_wave(wave: Real, frequency: float) -> None:
+    phase, step = 1 + 0j, np.exp(2j * np.pi * frequency)
+    for n in range(wave.shape[1]):
+        wave[0, n], wave[1, n] = phase.real, phase.imag
+        phase *= step
 
 
 @compiled(fastmath=True)

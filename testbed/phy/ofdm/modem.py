@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from testbed.arrays import Complex, Mask, Real, power
-from testbed.phy.modem import Frame, Reception
+from testbed.phy.modem import UNKNOWN, Frame, FrontEnd, Reception
 from testbed.phy.ofdm.grid import FULL_SCALE, RECEIVER_SCALE, Grid, Numerology
 from testbed.phy.ofdm.receiver import receive
 from testbed.phy.ofdm.transmitter import build_frame
@@ -27,6 +27,10 @@ class Ofdm:
     @property
     def symbol_samples(self) -> int:
         return self.numerology.symbol_samples
+
+    @property
+    def noise_share(self) -> float:
+        return self.numerology.subcarriers / self.numerology.fft_size
 
     def loudness(self, symbols: Complex) -> Real:
         """The rms of the strongest symbol."""
@@ -58,8 +62,9 @@ class _Frame(Grid):
         offset: float | None,
         carrier_over_rate: float,
         wanted: Mask | None = None,
+        front_end: FrontEnd = UNKNOWN,
     ) -> Reception | None:
-        return receive(samples, self, offset, carrier_over_rate, wanted)
+        return receive(samples, self, offset, carrier_over_rate, wanted, front_end)
 
 
 _frame = lru_cache(maxsize=64)(_Frame)

@@ -1,6 +1,7 @@
 """From a capture to an OFDM frame's payload, the physical channel and the noise."""
 
 import math
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from testbed.arrays import Complex, Index, Mask, Real, power
 from testbed.phy.alignment import Ramp, fit_ramp
-from testbed.phy.modem import Reception
+from testbed.phy.beacons import Agreement, Train, find_sound, follow
+from testbed.phy.modem import UNKNOWN, FrontEnd, Reception
 from testbed.phy.ofdm.grid import FULL_SCALE, SILENT_SYMBOLS, Grid, scrambling
 from testbed.phy.ofdm.spectra import QUIET, Lock, Spectra
 from testbed.phy.ofdm.sync import find_frame
@@ -20,10 +22,10 @@ _MAX_TIMING_DRIFT = 0.5
 _MAX_LEAK_TURNS = 0.01
 """A shifted frame has the carrier's leak among its subcarriers, which must stay cancelled."""
 _MAX_MOVES = 8
-_MAX_JUMP = 0.7
-_LOUD = 1e-3
-_TORN = 0.03
-"""The share of a beacon's power by which one may stand out from its neighbour."""
+_UNRELATED = 0.7
+"""Beacons that scatter by this share of their power are something else."""
+_SMOOTHED, _RAISED = 5, 2.0
+"""A subcarrier has its own noise if that of so many around it is so much above the floor."""
 
 
 def receive(
@@ -32,15 +34,16 @@ def receive(
     offset: float | None,
     carrier_over_rate: float,
     wanted: Mask | None = None,
+    front_end: FrontEnd = UNKNOWN,
 ) -> Reception | None:
     """Find the frame and demodulate one period of it, or None if there is none."""
     samples = np.ascontiguousarray(samples, np.complex64)
     lock = find_frame(samples, grid, offset, carrier_over_rate)
     if lock is None:
         return None
-    period = _Period.read(samples, grid, lock)
-    if period is not None and not period.torn and period.misplaced():
-        period = _Period.read(samples, grid, period.refined_lock) or period
+    period = _Period.read(samples, grid, lock, front_end)
+    if period is not None and period.scatter < _UNRELATED and period.misplaced():
+        period = _Period.read(samples, grid, period.refined_lock, front_end) or period
     if period is None:
         return _lost_samples(len(samples), grid, lock)
     return (_best_nearby(samples, period) if period.spills() else period).reception(wanted)
@@ -51,7 +54,7 @@ def _best_nearby(samples: Complex, period: "_Period") -> "_Period":
     for step in (1, -1):
         for _ in range(_MAX_MOVES):
             moved = replace(period.lock, start=period.lock.start + step)
-            tried = _Period.read(samples, period.grid, moved)
+            tried = _Period.read(samples, period.grid, moved, period.front_end)
             if tried is None or tried.steps.mean() >= period.steps.mean():
                 break
             period = tried
@@ -64,22 +67,22 @@ class _Period:
 
     grid: Grid
     lock: Lock
+    front_end: FrontEnd
     spectra: Spectra
     first: int
     """The position at which it starts. Those before the locked period are negative."""
     times: Real
     """The position of each beacon's middle, in the order heard."""
+    agreement: Agreement
     drift: Ramp
-    """Each beacon's phase and timing."""
-    jump: float
-    """The largest step in that timing, in samples."""
+    """The phase and timing of each sound beacon."""
     responses: Complex
     """``[receiving, beacon, sending, F]``, with that drift turned out."""
-    silence: Real
-    """The power in each silent symbol, ``[receiving, symbol]``."""
+    silent: Real
+    """The power in the silence, ``[receiving, symbol, F]``."""
 
     @classmethod
-    def read(cls, samples: Complex, grid: Grid, lock: Lock) -> "_Period | None":
+    def read(cls, samples: Complex, grid: Grid, lock: Lock, known: FrontEnd) -> "_Period | None":
         """None if the period that holds the locked preamble is not all there."""
         shape, starts = grid.numerology, grid.beacon_positions[:, 0]
         seams = np.append(starts[grid.seams] - grid.symbols, starts[0])
@@ -88,22 +91,35 @@ class _Period:
         if not len(whole):
             return None
         first, seam = int(seams[whole[0]]), np.append(grid.seams, grid.beacons)[whole[0]]
-        spectra = Spectra(samples, grid, lock)
+        spectra = Spectra(samples, grid, lock, known)
         laps, order = np.divmod(seam + np.arange(grid.beacons + 1), grid.beacons)
         positions = grid.beacon_positions[order] + (laps[:, None] - 1) * grid.symbols
-        known = grid.beacons_sent[order].reshape(-1, shape.subcarriers).conj() / FULL_SCALE**2
-        heard = spectra.pick(positions.ravel(), known).reshape(len(samples), *positions.shape, -1)
-        times = positions.mean(axis=1)
-        drift, jump_rad = _track(heard, times)
-        heard *= drift.phasors(shape.subcarriers).T.conj().astype(np.complex64)[:, None]
-        silent = _wrapped(shape.preamble_symbols + np.arange(SILENT_SYMBOLS), first, grid)
-        silence = power(spectra.pick(silent, np.ones((1, shape.subcarriers), complex)))
-        jump, silence = jump_rad * shape.fft_size / (2 * np.pi), silence.mean(-1, dtype=float)
-        return cls(grid, lock, spectra, first, times, drift, jump, heard, silence)
+        sent = grid.beacons_sent[order].reshape(-1, shape.subcarriers).conj() / FULL_SCALE**2
+        heard = spectra.pick(positions.ravel(), sent).reshape(len(samples), *positions.shape, -1)
+        silence = _wrapped(shape.preamble_symbols + np.arange(SILENT_SYMBOLS), first, grid)
+        silent = power(spectra.pick(silence, np.ones((1, shape.subcarriers), np.complex64)))
+        times, agreement = positions.mean(axis=1), Agreement(np.ones(len(positions), bool), 0.0)
+        if not known.trusts_all:
+            agreement = find_sound(heard, float(silent[:, QUIET].mean()) / FULL_SCALE**2)
+        sound = agreement.sound
+        drift = _track(heard if sound.all() else heard[:, sound], times[sound])
+        back = Ramp(*(-np.interp(times, times[sound], angle_rad) for angle_rad in drift))
+        heard *= back.phasors(shape.subcarriers).T.astype(np.complex64)[:, None]
+        return cls(grid, lock, known, spectra, first, times, agreement, drift, heard, silent)
 
     @cached_property
-    def level(self) -> float:
-        return float(power(self.responses).mean())
+    def sound_responses(self) -> Complex:
+        sound = self.agreement.sound
+        return self.responses if sound.all() else self.responses[:, sound]
+
+    @cached_property
+    def sound_times(self) -> Real:
+        return self.times[self.agreement.sound]
+
+    @cached_property
+    def silence(self) -> Real:
+        """The power in each silent symbol, ``[receiving, symbol]``."""
+        return np.asarray(self.silent.mean(axis=-1, dtype=float))
 
     @cached_property
     def noise(self) -> Real:
@@ -116,23 +132,17 @@ class _Period:
 
     @cached_property
     def steps(self) -> Real:
-        """The mean power of the change from each beacon to the next."""
-        steps: Real = power(np.diff(self.responses, axis=1)).mean(axis=(0, 2, 3))
-        return steps
+        """The mean power of the change between sound neighbours, ``[receiving]``."""
+        sound, change = self.agreement.sound, np.diff(self.responses, axis=1)
+        parts = change.reshape(*change.shape[:2], -1).view(np.float32)
+        steps = np.vecdot(parts, parts)[:, sound[1:] & sound[:-1]]
+        return np.asarray(steps.mean(axis=1, dtype=float) / change[0, 0].size)
 
     @cached_property
-    def torn(self) -> bool:
-        """Whether something else stands where a beacon belongs.
-
-        Noise and long echoes disturb all beacons alike. A tear makes one step stand out, leaves
-        neighbours with nothing in common, moves their timing, or puts symbols in the silence.
-        """
-        level, floor = self.level, self.noise_in_response
-        worst = self.steps.max() - 2 * floor * (1 + 6 / math.sqrt(self.responses[:, 0].size))
-        stands_out = worst > _TORN * level + 6 * (np.median(self.steps) - floor)
-        unrelated = worst > 1.4 * level
-        loud = self.noise.mean() > 3 * self.lock.noise and floor > _LOUD * level
-        return bool(stands_out or unrelated or loud or self.jump > _MAX_JUMP)
+    def scatter(self) -> float:
+        floor, parts = self.noise_in_response, self.sound_responses.ravel().view(np.float32)
+        beyond = max((float(self.steps.mean()) - self.agreement.motion) / 2 - floor, 0)
+        return beyond / max(2 * float(parts @ parts) / parts.size - floor, floor, 1e-30)
 
     def spills(self) -> bool:
         """Whether echoes reach into the silence. They may be too faint for one beacon to place."""
@@ -152,68 +162,84 @@ class _Period:
     @cached_property
     def refined_lock(self) -> Lock:
         shape, lock = self.grid.numerology, self.lock
-        phase, slope = (_rate(self.times, angle_rad) / (2 * np.pi) for angle_rad in self.drift)
+        phase, slope = (
+            _rate(self.sound_times, angle_rad) / (2 * np.pi) for angle_rad in self.drift
+        )
         offset = lock.offset + phase / shape.symbol_samples
         clock = lock.clock + slope * shape.fft_size / shape.symbol_samples
         return replace(lock, offset=offset, clock=clock)
 
     def reception(self, wanted: Mask | None) -> Reception:
-        grid, noise = self.grid, self.noise
+        grid, sound, times = self.grid, self.agreement.sound, self.sound_times
         positions = _wrapped(grid.payload_positions, self.first, grid)
-        drift = Ramp(*(np.interp(positions, self.times, angle_rad) for angle_rad in self.drift))
-        cells = None if wanted is None else wanted.repeat(grid.slot_symbols, axis=1)
-        unscrambling = scrambling(grid.numerology.subcarriers).conj()
-        payload = self.spectra.pick(positions, unscrambling, drift, cells)
-        response = self.responses.mean(axis=1).transpose(2, 0, 1).astype(complex, order="C")
-        floor, refined = self.noise_in_response, self.refined_lock
-        variance = max(floor, float(self.steps.mean()) / 2)
+        payload, at_dc = self._payload(positions, wanted, self.spectra), None
+        if self.front_end.shows_dc:
+            spectra = copy(self.spectra)
+            spectra.dc_pattern = np.ones(grid.numerology.subcarriers, complex)
+            at_dc = payload - self._payload(positions, wanted, spectra)
+        response = self.sound_responses.mean(axis=1).transpose(2, 0, 1).astype(complex, order="C")
+        variance, at_slots = max(self.noise_in_response, float(self.steps.mean()) / 2), None
+        if grid.slots:
+            middles = positions.reshape(grid.slots, -1).mean(axis=1)
+            at_slots = follow(self.sound_responses, times, middles, variance)
+        before = np.searchsorted(self.times, positions) - 1
+        motion = self.agreement.motion
+        error = np.maximum((self.steps - motion) / 2 - self.noise / FULL_SCALE**2, 0)
         return Reception(
-            payload=payload.transpose(2, 0, 1),
+            payload=payload,
             response=response,
-            noise=noise,
-            response_variance=variance / len(self.times),
-            offset=refined.offset,
-            torn=self.torn,
-            scatter=(variance - floor) / max(self.level - floor, floor, 1e-30),
-            clock=refined.clock,
-            slot_responses=self._follow(positions, response, variance) if grid.slots else None,
-            spill=self._spill(float(power(response).mean()) * FULL_SCALE**2),
+            noise=self.noise,
+            response_variance=variance / len(times),
+            offset=self.refined_lock.offset,
+            torn=not sound.all() or self.scatter > _UNRELATED,
+            scatter=self.scatter,
+            clock=self.refined_lock.clock,
+            slot_responses=at_slots,
+            spill=0.0 if grid.slots else self._spill(float(power(response).mean()) * FULL_SCALE**2),
+            train=Train(self.responses, sound, before, FULL_SCALE**2, error, motion),
+            noise_spectrum=self._noise_spectrum(),
+            at_dc=at_dc,
         )
 
-    def _follow(self, positions: Index, response: Complex, variance: float) -> Complex:
-        """The response at each slot: its mean, plus a slope and a bend if they stand out."""
-        middles = positions.reshape(self.grid.slots, -1).mean(axis=1)
-        scaled = [(at - self.times.mean()) / np.ptp(self.times) for at in (self.times, middles)]
-        basis, triangle = np.linalg.qr(np.vander(scaled[0], 3, increasing=True))
-        at_slots = np.vander(scaled[1], 3, increasing=True) @ np.linalg.inv(triangle)
-        terms = np.tensordot(basis.T[1:].astype(np.float32), self.responses, (1, 1))
-        moving = power(terms).mean(axis=(1, 2, 3)) > 2 * variance
-        mean = response[:, :, None].astype(np.complex64)
-        if not moving.any():
-            return np.broadcast_to(mean, (*mean.shape[:2], len(middles), mean.shape[3]))
-        change = np.tensordot(at_slots[:, 1:][:, moving].astype(np.float32), terms[moving], 1)
-        change += mean.transpose(2, 1, 3, 0)
-        return change.transpose(3, 1, 0, 2)
+    def _payload(self, positions: Index, wanted: Mask | None, spectra: Spectra) -> Complex:
+        drift = Ramp(*(np.interp(positions, self.sound_times, angle) for angle in self.drift))
+        cells = None if wanted is None else wanted.repeat(self.grid.slot_symbols, axis=1)
+        unscrambling = scrambling(self.grid.numerology.subcarriers).conj()
+        return spectra.pick(positions, unscrambling, drift, cells).transpose(2, 0, 1)
+
+    def _noise_spectrum(self) -> Real:
+        """A few silent symbols say little of one subcarrier, so most share their mean."""
+        own = self.silent[:, QUIET].mean(axis=1, dtype=float)
+        padded = own[:, np.clip(np.arange(own.shape[1] + _SMOOTHED - 1) - 2, 0, own.shape[1] - 1)]
+        smooth = sum(padded[:, n : n + own.shape[1]] for n in range(_SMOOTHED))
+        raised = smooth > _RAISED * np.sort(smooth)[:, own.shape[1] // 4, None]
+        floor = own.mean(axis=1, where=~raised, keepdims=True)
+        return np.where(raised, np.maximum(own, floor), floor).T
 
     def _spill(self, level: float) -> float:
         """From what the silence holds just after the preamble and just before a beacon.
 
-        What a symbol loses to its neighbour disturbs both. An idle radio's carrier leak can make
-        the silence uneven too, so only what stands well above the rest counts.
+        What a symbol loses to its neighbour disturbs both. Echoes reach all subcarriers, so the
+        median leaves out what a DC notch or a tone puts on a few.
         """
-        levels = self.silence.mean(axis=0)
+        by_subcarrier = np.sort(self.silent.mean(axis=0))
+        levels = by_subcarrier[:, by_subcarrier.shape[1] // 2] / _median_over_mean(len(self.silent))
         beyond = np.maximum(levels[[0, -1]] - 3 * levels[QUIET].max(), 0)
         return float(2 * beyond.sum() / max(level, 1e-30))
 
 
-def _track(heard: Complex, times: Real) -> tuple[Ramp, float]:
-    """The phase of each beacon, a timing that runs straight through them, and its worst step."""
+def _median_over_mean(count: int) -> float:
+    """Of the mean power of that many noisy values."""
+    return 1 - 0.31 / count
+
+
+def _track(heard: Complex, times: Real) -> Ramp:
+    """The phase of each beacon, and a timing that runs straight through them."""
     anchor = heard[:, len(times) // 2, None]
     cross = (heard * anchor.conj()).sum(axis=(0, 2)).T.astype(complex)
-    own_rad = fit_ramp(cross).slope_rad
-    slope_rad = _rate(times, own_rad) * (times - times[len(times) // 2])
+    slope_rad = _rate(times, fit_ramp(cross).slope_rad) * (times - times[len(times) // 2])
     straight = cross * Ramp(np.zeros(len(times)), -slope_rad).phasors(len(cross))
-    return Ramp(np.unwrap(np.angle(straight.sum(axis=0))), slope_rad), abs(np.diff(own_rad)).max()
+    return Ramp(np.unwrap(np.angle(straight.sum(axis=0))), slope_rad)
 
 
 def _rate(times: Real, values: Real) -> float:

@@ -8,14 +8,14 @@ import scipy.fft
 
 from testbed.arrays import Complex, Index, Mask, Real
 from testbed.phy.alignment import Ramp
+from testbed.phy.ambient import fit_tones
+from testbed.phy.modem import UNKNOWN, FrontEnd
 from testbed.phy.ofdm import kernels
 from testbed.phy.ofdm.edges import edge_canceller
 from testbed.phy.ofdm.grid import SILENT_SYMBOLS, Grid
 
 QUIET = slice(3, SILENT_SYMBOLS - 1)
 """The part of the silence that echoes do not reach."""
-_TONE_RIDGE = 1e-3
-"""It keeps the fit of two tones steady when they nearly coincide."""
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,6 @@ class Lock:
     """Of the sender's oscillator. The frame's own shift comes on top."""
     clock: float
     """How much faster the sender's samples come."""
-    noise: float = math.inf
-    """The most that the preamble's repeats allow, in a sample."""
 
     def window_starts(self, grid: Grid, positions: Index) -> Real:
         """For the symbols at those positions, which may run into other periods."""
@@ -42,12 +40,22 @@ class Spectra:
     """A capture's symbols under one lock, transformed as they are asked for.
 
     Each window opens on a whole sample. The fraction that is left becomes a slope, and is turned
-    out with the carrier's phase.
+    out with the carrier's phase. Steady tones are fitted in the silence and taken out: the
+    receiver's DC, the sender's carrier leak, and any others that are known.
     """
 
-    def __init__(self, samples: Complex, grid: Grid, lock: Lock) -> None:
+    def __init__(
+        self, samples: Complex, grid: Grid, lock: Lock, front_end: FrontEnd = UNKNOWN
+    ) -> None:
         self._samples, self._grid, self._lock = samples, grid, lock
-        self._tones = _steady_tones(samples, grid, lock)
+        self.dc_pattern = front_end.dc_pattern
+        image = np.zeros((len(samples), 0)) if front_end.image is None else front_end.image
+        self._image = np.ascontiguousarray(image, np.complex64)
+        span = grid.numerology.preamble_symbols + np.array([QUIET.start, QUIET.stop])
+        first, end = lock.window_starts(grid, span).astype(int)
+        frequencies = np.array([0.0, lock.offset, *front_end.tones])
+        tones = fit_tones(samples[:, first:end], first, frequencies)
+        self._tones = frequencies, np.ascontiguousarray(tones, np.complex64)
 
     def pick(
         self,
@@ -72,28 +80,17 @@ class Spectra:
         cells = np.arange(out[..., 0].size) if wanted is None else np.flatnonzero(wanted.T)
         symbols, channels = np.divmod(cells, len(samples))
         windows = np.empty((len(cells), shape.fft_size), np.complex64)
-        kernels.cut_windows(
-            samples, channels, starts[symbols], self._tones, lock.offset, offset, windows
-        )
+        places = channels, starts[symbols]
+        kernels.cut_windows(samples, places, self._tones, self._image, offset, windows)
         ramp = -2 * np.pi * (offset * starts % 1), 2 * np.pi * (exact - starts) / shape.fft_size
         if drift is not None:
             ramp = ramp[0] - drift.phase_rad, ramp[1] - drift.slope_rad
         scale = np.float32(math.sqrt(shape.subcarriers) / shape.fft_size)
         factors, edges = np.ascontiguousarray(known * scale, np.complex64), edge_canceller(shape)
         bins = scipy.fft.fft(windows, overwrite_x=True)
+        if self.dc_pattern is not None:
+            spread = np.zeros(shape.fft_size, np.complex64)
+            spread[shape.numbers] = self.dc_pattern
+            bins -= bins[:, :1] * spread
         kernels.pick(bins, (symbols, channels), ramp, factors, (*edges,), out)
         return out
-
-
-def _steady_tones(samples: Complex, grid: Grid, lock: Lock) -> Complex:
-    """The receiver's DC and the sender's carrier leak, ``[channels, 2]``, fitted in the silence.
-
-    With a frequency offset, at most one of the two falls on the empty subcarrier.
-    """
-    span = grid.numerology.preamble_symbols + np.array([QUIET.start, QUIET.stop])
-    first, end = lock.window_starts(grid, span).astype(int)
-    tones = np.ones((2, end - first), complex)
-    np.exp(2j * np.pi * lock.offset * np.arange(first, end), out=tones[1])
-    gram = tones.conj() @ tones.T + _TONE_RIDGE * (end - first) * np.eye(2)
-    fit = np.linalg.solve(gram, tones.conj() @ samples[:, first:end].T)
-    return np.ascontiguousarray(fit.T, np.complex64)

@@ -52,16 +52,16 @@ def find_frame(
     else:
         return None
     fraction = np.angle(match) / (2 * np.pi * shape.fft_size) - grid.cyclic_shift
-    noise, level = _noise_and_level(samples, end, np.angle(match), shape)
     start = end + SILENT_SYMBOLS * shape.symbol_samples + shape.prefix / 2
     if offset is None:
         offsets = fraction + _whole_subcarriers(samples, grid, start, fraction) / shape.fft_size
     else:
         # Beacons gave the known offset far more closely, so it stands unless it has moved.
+        noise, level = _noise_and_level(samples, end, np.angle(match), shape)
         turns = ((fraction - offset) * shape.fft_size + 0.5) % 1 - 0.5
         moved = 2 * np.pi * abs(turns) > 4 * spread / abs(match) * math.sqrt(noise / level + 1e-2)
         offsets = np.array([offset + moved * turns / shape.fft_size])
-    locks = [Lock(start, float(tried), tried / carrier_over_rate, noise) for tried in offsets]
+    locks = [Lock(start, float(tried), tried / carrier_over_rate) for tried in offsets]
     profiles = np.array([_delay_profile(samples, grid, lock) for lock in locks])
     # A wrong offset spreads the beacon over all delays. Its peak alone can beat a room's paths.
     best = (profiles.max(axis=1) / (np.median(profiles, axis=1) + 1e-30)).argmax()

@@ -1,13 +1,13 @@
 """Sending one frame and capturing it: the only place where a block touches radios."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 
 from testbed.arrays import Complex, Mask
-from testbed.phy.modem import Frame
+from testbed.phy.modem import Signal
 from testbed.radio.parallel import capture_all
 from testbed.radio.protocol import Capture, Radio
 from testbed.trial.wiring import Station
@@ -21,7 +21,7 @@ class Burst:
     """Unique within a block, such as ``uplink/0/1``: purpose, then numbers."""
     sender: Station
     listeners: tuple[Station, ...]
-    layout: Frame
+    layout: Signal
     payload: Complex | None = None
     on: Mask | None = None
     """The sender's channels that take part, if not all."""
@@ -53,6 +53,8 @@ class LiveAir:
     channels: Mapping[str, int]
     """All that each board has, in use or not."""
     shots: list[Shot] = field(default_factory=list)
+    skip_samples: int = 0
+    """Some radios begin a capture with old samples, so its head is recorded but never read."""
 
     def exchange(self, burst: Burst) -> list[Capture]:
         sender = self.radios[burst.sender.name]
@@ -65,9 +67,14 @@ class LiveAir:
         del samples  # The radio has its own copy, and capturing needs the memory.
         listeners = [self.radios[station.name] for station in burst.listeners]
         # If this raises, the run silences or reconnects every radio.
-        captures = capture_all(listeners, burst.layout.capture_samples)
+        captures = capture_all(listeners, self.skip_samples + burst.layout.capture_samples)
         sender.stop()
         if idle:
             sender.power_chains(np.ones(self.channels[sender.name], bool))
         self.shots += [Shot(burst.key, r.name, c) for r, c in zip(listeners, captures, strict=True)]
-        return captures
+        return [tail(capture, burst.layout.capture_samples) for capture in captures]
+
+
+def tail(capture: Capture, count: int) -> Capture:
+    """Its last ``count`` samples."""
+    return replace(capture, samples=capture.samples[:, -count:])

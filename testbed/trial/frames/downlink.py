@@ -11,12 +11,11 @@ import numpy as np
 from testbed.arrays import Channel, Complex, Mask, Real
 from testbed.mimo.combining import precoder
 from testbed.mimo.weights import Weights
-from testbed.phy.alignment import misfit_db
+from testbed.trial.frames.amplitudes import matched_amplitude, safe_amplitudes, snr_per_gain
 from testbed.trial.frames.downlink_csi import DownlinkCsi
-from testbed.trial.frames.downlink_slots import hear_user_slots
 from testbed.trial.frames.links import Links
+from testbed.trial.frames.motion import MODES, Part
 from testbed.trial.plan import BlockPlan
-from testbed.trial.setup.levels import matched_amplitude, safe_amplitudes, snr_per_gain
 from testbed.trial.wiring import Station
 
 
@@ -35,6 +34,7 @@ class Beams:
     on: Mask
     """The array channels that are needed, ``[P]``."""
     senders: tuple[Station, ...]
+    plan: BlockPlan
 
     def carrying(self, symbols: Complex) -> "Beams":
         """The same beams with other symbols, ``[..., K, n]``."""
@@ -48,14 +48,18 @@ class Downlink:
     data: Complex
     """``[..., K, n]``"""
     noise: Real
-    """``[Q]``, over all the captures that were added."""
+    """``[Q]``: that of most subcarriers, over all the captures that were added."""
     change: Complex
-    """The physical ``[..., Q, P]`` that the beacons showed, less the one that was expected."""
+    """The physical ``[..., Q, P]`` that the data met, less the one that the precoders assume."""
     variance: float
     """What noise leaves in an entry of that."""
     misfits_db: dict[Station, float]
-    """The same change for each radio, against its channel and beyond noise."""
+    """How far each radio's beacons were from their prediction, beyond noise."""
     time_s: float | None
+    noise_by_user: Real
+    """``[..., K]``: the noise on each subcarrier of ``data``."""
+    turnaround_s: float | None
+    """Since the channel was last looked at: by the pilots, or under `track` by a probe."""
 
 
 def calibrated_precoder(w: Channel, links: Links, plan: BlockPlan) -> Channel:
@@ -64,14 +68,16 @@ def calibrated_precoder(w: Channel, links: Links, plan: BlockPlan) -> Channel:
     return precoder((w * (1 / coefficients)[..., None]).conj())
 
 
-def form_beams(links: Links, plan: BlockPlan, w: Channel, weights: Weights) -> Beams:
+def form_beams(
+    links: Links, plan: BlockPlan, w: Channel, weights: Weights, steadying: Channel | None = None
+) -> Beams:
     """Precode the block's data, lay the overlay on it, and fold M antennas onto P channels.
 
-    ``weights`` gives the selection and the users' powers.
+    ``weights`` gives the selection and the users' powers. ``steadying`` is `DownlinkCsi`'s.
     """
     wiring, calibration, modem = links.wiring, plan.calibration, links.modem
     w, overlay = calibrated_precoder(w, links, plan), plan.overlay_on(modem.band)
-    channels = wiring.array_channels
+    channels, overlay = wiring.array_channels, overlay if steadying is None else overlay * steadying
     folded = [overlay[..., p::channels, :].mT @ w[..., p::channels, :] for p in range(channels)]
     mixing = np.stack(folded, axis=-3) * (np.sqrt(weights.powers.dl) if weights.powers else 1)
     slots = mixing @ plan.data(links.bench, uplink=False)[..., None, :, :]
@@ -85,7 +91,8 @@ def form_beams(links: Links, plan: BlockPlan, w: Channel, weights: Weights) -> B
     amplitude = plan.amplitude(links.bench, matched, np.min(safe, axis=0))
     if not modem.band:  # As stored recordings have it. Its low crest factor needs no more.
         amplitude[:] = amplitude.min()
-    return Beams(w, amplitude[:, None] * mixing, amplitude[:, None] * slots, amplitude, on, senders)
+    mixing, slots = amplitude[:, None] * mixing, amplitude[:, None] * slots
+    return Beams(w, mixing, slots, amplitude, on, senders, plan)
 
 
 def measure_downlink(links: Links, key: str, beams: Beams, csi: DownlinkCsi) -> Downlink:
@@ -94,21 +101,24 @@ def measure_downlink(links: Links, key: str, beams: Beams, csi: DownlinkCsi) -> 
     Separate radios start at arbitrary phases and times. Each capture is turned to those that the
     precoders expect, which is what ideally synchronized radios would deliver.
     """
-    expected = csi.response * beams.on
-    change, parts, misfits_db = np.zeros_like(expected), [], {}
+    plan, send, parts = beams.plan, MODES[links.motion], {}
+    change = np.zeros_like(csi.response)
     for sender in beams.senders:
-        number, span = links.wiring.array.index(sender), sender.span
-        slots, predicted = beams.slots[..., span, :, :], expected[..., span]
-        heard = hear_user_slots(links, f"{key}/{number}", sender, slots, beams.on[span], predicted)
-        change[..., span] = heard.response - predicted
-        variance = heard.variance + csi.variance
-        misfits_db[sender] = max(misfit_db(r, predicted, variance) for r in heard.responses)
-        parts.append(heard)
+        name, span = f"{key}/{links.wiring.array.index(sender)}", sender.span
+        slots, reach = beams.slots[..., span, :, :], plan.calibration.downlink[..., span]
+        parts[sender] = send(
+            Part(links, name, sender, slots, beams.on[span], csi, reach, plan.lead_s)
+        )
+        change[..., span] = parts[sender].change
+    first, noise = parts[beams.senders[0]], np.sum([part.noise for part in parts.values()], axis=0)
+    timed = first.time_s is not None and first.since_s is not None
     return Downlink(
-        data=np.sum([part.data for part in parts], axis=0),
-        noise=np.sum([part.noise for part in parts], axis=0),
+        data=np.sum([part.data for part in parts.values()], axis=0),
+        noise=np.median(np.atleast_2d(noise), axis=0)[: links.wiring.user_channels],
         change=change,
-        variance=max(part.variance for part in parts) + csi.variance,
-        misfits_db=misfits_db,
-        time_s=parts[0].time_s,
+        variance=max(part.variance for part in parts.values()),
+        misfits_db={sender: part.misfit_db for sender, part in parts.items()},
+        time_s=first.time_s,
+        noise_by_user=noise,
+        turnaround_s=(first.time_s or 0) - (first.since_s or 0) if timed else None,
     )

@@ -1,31 +1,38 @@
 """A slot for each user, sent by one array radio, as the users' channels hear them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.arrays import Complex, Mask, Real
+from testbed.arrays import Complex, Index, Mask, Real
 from testbed.phy.alignment import aligning_phasors
-from testbed.trial.frames.links import Links
-from testbed.trial.frames.sounding import Sounding
+from testbed.trial.frames.links import Links, Steer, mean_noise
 from testbed.trial.wiring import Station
+
+Expected = Callable[[int], Complex]
+"""The physical ``[..., Q, channels]`` that a frame should show, by the frames before it."""
 
 
 @dataclass(frozen=True)
 class UserSlots:
+    """All are in the phase and timing of what was expected."""
+
     data: Complex
     """``[..., K, n]``: what each user heard in its own slot."""
+    physical: Complex
+    """``[..., K, channels]``: each user's channel during that slot."""
+    bursts: Index
+    """``[K]``: the frame that brought it."""
     noise: Real
-    """``[Q]``"""
-    responses: list[Complex]
-    """The physical ``[..., Q, channels]`` during each frame, in the phases of ``data``."""
+    """``[..., Q]``"""
+    response: Complex
+    """The physical ``[..., Q, channels]``, in the first frame that each user's radio kept."""
+    first_bursts: Index
+    """``[Q]``: that frame."""
     variance: float
-    """What noise leaves in an entry of those."""
+    """What noise leaves in an entry of the response."""
     time_s: float | None
-
-    @property
-    def response(self) -> Complex:
-        return self.responses[0]
 
 
 def hear_user_slots(
@@ -34,22 +41,40 @@ def hear_user_slots(
     sender: Station,
     slots: Complex,
     on: Mask | None = None,
-    expected: Complex | None = None,
+    expected: Expected | None = None,
+    steer: Steer | None = None,
 ) -> UserSlots:
     """Send ``[..., channels, K, n]``. Each frame is turned to ``expected``, or to the first."""
-    wiring = links.wiring
-    frames = [Sounding([heard]) for heard in zip(*links.send(key, sender, slots, on), strict=True)]
-    expected = frames[0].response if expected is None else expected
-    turns = [aligning_phasors(frame.response, expected)[..., None] for frame in frames]
-    payloads = [
-        np.concatenate([reception.payload for reception in frame.receptions], axis=-2) * turn
-        for frame, turn in zip(frames, turns, strict=True)
-    ]
-    by_slot = np.concatenate(payloads, axis=-1).reshape(*slots.shape[:-3], -1, *slots.shape[-2:])
+    wiring, (*band, channels, users, length) = links.wiring, slots.shape
+    wanted = wiring.user_channel == np.arange(wiring.user_channels)[:, None]
+    by_listener = links.send(key, sender, slots, on, wanted, steer)
+    data, physical = (np.zeros((*band, users, n), complex) for n in (length, channels))
+    bursts, responses = np.zeros(users, int), []
+    for listener, frames in zip(wiring.user, by_listener, strict=True):
+        for frame in frames:
+            assert frame.slots is not None
+            assert frame.slot_responses is not None
+            due = expected(frame.burst)[..., listener.span, :] if expected else frames[0].response
+            turn = aligning_phasors(frame.response, due)[..., None]
+            places = np.flatnonzero(frame.slots >= 0)
+            own, rows = (
+                frame.slots[places],
+                wiring.user_channel[frame.slots[places]] - listener.first,
+            )
+            by_slot = frame.payload.reshape(*frame.payload.shape[:-1], -1, length)
+            data[..., own, :] = by_slot[..., rows, places, :] * turn[..., rows, :]
+            physical[..., own, :] = frame.slot_responses[..., rows, places, :] * turn[..., rows, :]
+            bursts[own] = frame.burst
+            responses += [frame.response * turn] * (frame is frames[0])
     return UserSlots(
-        data=by_slot[..., wiring.user_channel, np.arange(wiring.users), :],
-        noise=np.mean([frame.noise for frame in frames], axis=0),
-        responses=[frame.response * turn for frame, turn in zip(frames, turns, strict=True)],
-        variance=max(frame.variance for frame in frames),
-        time_s=frames[0].receptions[0].time_s,
+        data=data,
+        physical=physical,
+        bursts=bursts,
+        noise=np.concatenate([mean_noise(frames) for frames in by_listener], axis=-1),
+        response=np.concatenate(responses, axis=-2),
+        first_bursts=np.repeat(
+            [f[0].burst for f in by_listener], [s.channels for s in wiring.user]
+        ),
+        variance=float(np.mean([frames[0].response_variance for frames in by_listener])),
+        time_s=by_listener[0][0].time_s,
     )

@@ -1,6 +1,5 @@
 """The physical channel of a whole side of the bench, from each radio's beacons."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,11 +8,8 @@ import numpy as np
 from testbed.arrays import Complex, Real, power, to_db
 from testbed.phy.alignment import excess
 from testbed.phy.modem import Reception
-from testbed.trial.faults import SignalError
 from testbed.trial.frames.links import PROBE_BEACONS, Links, turn_to
 from testbed.trial.wiring import Station
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -28,17 +24,6 @@ class Sounding:
         cls, links: Links, key: str, senders: Sequence[Station], beacons: int = PROBE_BEACONS
     ) -> "Sounding":
         return cls([links.probe(f"{key}/{n}", sender, beacons) for n, sender in enumerate(senders)])
-
-    @classmethod
-    def patiently(
-        cls, links: Links, key: str, senders: Sequence[Station], beacons: int = PROBE_BEACONS
-    ) -> "Sounding":
-        """With a second try. A moving room needs dozens in a row, and one must not spoil them."""
-        try:
-            return cls.of(links, key, senders, beacons)
-        except SignalError as fault:
-            _log.info("trying %s again: %s", key, fault.cause)
-            return cls.of(links, f"{key}/again", senders, beacons)
 
     @property
     def receptions(self) -> list[Reception]:

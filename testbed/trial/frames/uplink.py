@@ -18,11 +18,11 @@ from testbed.mimo.pilots import ls_estimate, pilot_book
 from testbed.mimo.weights import Weights
 from testbed.phy.modem import Reception
 from testbed.scenario import Scenario
-from testbed.trial.frames.links import Links, link_name, turn_to
+from testbed.trial.frames.amplitudes import matched_amplitude, safe_amplitudes, snr_per_gain
+from testbed.trial.frames.links import Links, link_name, mean_noise, turn_to
 from testbed.trial.frames.sounding import Sounding
 from testbed.trial.frames.uplink_slots import Ranges, Slots
 from testbed.trial.plan import BlockPlan, sounding_symbols
-from testbed.trial.setup.levels import matched_amplitude, safe_amplitudes, snr_per_gain
 from testbed.trial.wiring import Station, Turn
 
 
@@ -46,6 +46,10 @@ class Uplink:
     """The first frame on each link. Later ones are held against it."""
     slots: Slots
     amplitude: float
+    noise_spectrum_w: Real
+    """``[..., M]``: the same noise on each subcarrier, of which `noise_w` is the median."""
+    physical: Channel
+    """The physical channel of each antenna and user, during that antenna's pilots."""
 
 
 @dataclass
@@ -56,9 +60,9 @@ class _Antennas:
     received: Complex
     """``[M, n, F]``, where F is 1 for a single carrier."""
     physical: Complex
-    """``[M, K, F]``: with OFDM, each pair's physical channel during the antenna's slot."""
+    """``[M, K, F]``: each pair's physical channel during the antenna's slot."""
     noise: Real
-    """``[P]``"""
+    """``[..., P]``"""
 
 
 def measure_uplink(links: Links, plan: BlockPlan) -> Uplink:
@@ -94,7 +98,7 @@ def _send(
         slots,
         received=np.zeros((wiring.antennas, symbols.shape[-1], width), np.complex64),
         physical=np.zeros((wiring.antennas, wiring.users, width), np.complex64),
-        noise=np.zeros(wiring.array_channels),
+        noise=np.zeros((*links.modem.band, wiring.array_channels)),
     )
     first: dict[Station, list[Reception]] = {}
     for number, turn in enumerate(wiring.turns):
@@ -172,17 +176,15 @@ def _line_up(
     channel = links.wiring.antenna_channel[ours] - listener.first
     first, repeats = antennas.slots.first[ours], antennas.slots.repeats[ours]
     share, senders = 1 / np.maximum(repeats, 1), slice(turn.users.stop - turn.users.start)
+    own = Ranges(ours, channel, first, first + repeats)
     for frame in frames:
+        assert frame.slots is not None
+        assert frame.slot_responses is not None
         slots = frame.payload.reshape(*frame.payload.shape[:-1], -1, length)
-        own = Ranges(ours, channel, *np.clip([first, first + repeats], 0, slots.shape[-2]))
-        turned = turn_to(anchor, frame)
-        own.add(slots, turned, np.sqrt(share), antennas.received)
-        if frame.slot_responses is not None:
-            own.add(
-                frame.slot_responses[..., senders], turned, share, antennas.physical[:, turn.users]
-            )
-        first = first - slots.shape[-2]
-    antennas.noise[listener.span] += np.mean([frame.noise for frame in frames], axis=0)
+        turned, physical = turn_to(anchor, frame), antennas.physical[:, turn.users]
+        own.add(slots, frame.slots, turned, np.sqrt(share), antennas.received)
+        own.add(frame.slot_responses[..., senders], frame.slots, turned, share, physical)
+    antennas.noise[..., listener.span] += mean_noise(frames)
 
 
 def _estimate(
@@ -201,7 +203,8 @@ def _estimate(
     )
     ends = np.cumsum([len(pilots), len(sounding)])
     at_pilots, at_sounding, data = np.split(received, ends, axis=-1)
-    noise_w = antennas.noise[links.wiring.antenna_channel] / scale**2 * scenario.ul_power_w
+    spectrum_w = antennas.noise[..., links.wiring.antenna_channel] / scale**2 * scenario.ul_power_w
+    noise_w = np.median(spectrum_w, axis=0) if links.modem.band else spectrum_w
     return Uplink(
         h_est=ls_estimate(at_pilots, pilots, scenario.pilot_power_w / scenario.ul_power_w),
         h_sounded=ls_estimate(at_sounding, sounding) if len(sounding) else overlay * physical,
@@ -212,4 +215,6 @@ def _estimate(
         first=first,
         slots=antennas.slots,
         amplitude=amplitude,
+        noise_spectrum_w=spectrum_w,
+        physical=physical * link_gain,
     )

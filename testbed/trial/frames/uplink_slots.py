@@ -8,8 +8,8 @@ import numpy as np
 
 from sim.compiling import compiled
 from testbed.arrays import Channel, Complex, Index, Mask, Real
+from testbed.trial.frames.amplitudes import link_gains
 from testbed.trial.overlay import plan_slots
-from testbed.trial.setup.levels import link_gains
 from testbed.trial.wiring import Wiring
 
 
@@ -61,16 +61,25 @@ class Ranges(NamedTuple):
     start: Index
     stop: Index
 
-    def add(self, values: Complex, turn: Complex, weights: Real, totals: Complex) -> None:
+    def add(
+        self, values: Complex, held: Index, turn: Complex, weights: Real, totals: Complex
+    ) -> None:
         """Add each antenna's slots of ``[..., channels, slots, n]``, turned and weighted, to its
-        row of ``totals``. That is ``[M, n, F]``, as a modem lays out its symbols."""
+        row of ``totals``. That is ``[M, n, F]``, as a modem lays out its symbols.
+
+        ``held`` is the number of each of those slots, or −1 to leave it out.
+        """
         by_slot = np.ascontiguousarray(np.moveaxis(values.reshape(-1, *values.shape[-3:]), 0, -1))
-        _add_ranges(by_slot, *self, turn.ravel().astype(np.complex64), weights, totals)
+        places = np.full(max(self.stop.max(), held.max()) + 2, -1)
+        places[held] = np.arange(len(held))
+        turn = turn.ravel().astype(np.complex64)
+        _add_ranges(by_slot.astype(np.complex64, copy=False), places, *self, turn, weights, totals)
 
 
 @compiled(fastmath=True)
 def _add_ranges(
     values: Complex,
+    places: Index,
     antenna: Index,
     channel: Index,
     start: Index,
@@ -81,9 +90,9 @@ def _add_ranges(
 ) -> None:
     for i in range(len(antenna)):
         factors = turn * np.float32(weights[i])
-        for slot in range(start[i], stop[i]):
-            for n in range(totals.shape[1]):
-                total, part = totals[antenna[i], n], values[channel[i], slot, n]
+        for place in places[start[i] : stop[i]]:
+            for n in range(totals.shape[1] if place >= 0 else 0):
+                total, part = totals[antenna[i], n], values[channel[i], place, n]
                 for f in range(len(total)):
                     total[f] += part[f] * factors[f]
 

@@ -61,8 +61,7 @@ def score(
         measured_dl, errors_dl = measure_sinr(bench, plan, downlink.data, uplink=False)
         aged = _ageing(csi, downlink, motion_db)
         aged_db = to_db(power(aged).sum() / power(csi.response * sent.beams.on).sum())
-        if downlink.time_s is not None and csi.time_s is not None:
-            turnaround_s = downlink.time_s - csi.time_s
+        turnaround_s = downlink.turnaround_s
 
     ideal = _ideal(uplink.h_sounded, uplink, weights)
     ul = _uplink_rungs(scenario, sent, ideal if sent.uplink is uplink else None)
@@ -112,7 +111,11 @@ def _ideal(h: Channel, uplink: Uplink, weights: Weights) -> Beamformers:
 
 def _uplink_rungs(s: Scenario, sent: Sent, ideal: Beamformers | None) -> list[Real]:
     """SINRs with perfect estimates at the scenario's noise and at the bench's, then modeled."""
-    h, noise_w, power_w = sent.uplink.h_sounded, sent.uplink.noise_w, sent.weights.ul_power_w(s)
+    h, noise_w, power_w = (
+        sent.uplink.h_sounded,
+        sent.uplink.noise_spectrum_w,
+        sent.weights.ul_power_w(s),
+    )
     best = (ideal or _ideal(h, sent.uplink, sent.weights)).v
     cases = ((best, s.noise_ul_w), (best, noise_w), (sent.v, noise_w))
     return [sinr.uplink(h, v, power_w, noise).sinr for v, noise in cases]
@@ -129,9 +132,10 @@ def _downlink_rungs(
 ) -> list[Real]:
     """As `_uplink_rungs`, then modeled on the aged channel and on the one that was seen."""
     s, wiring, beams, downlink = links.bench.scenario, links.wiring, sent.beams, sent.downlink
-    noise = plan.calibration.noise_dl * len(beams.senders) if downlink is None else downlink.noise
+    unsent = plan.calibration.noise_dl[wiring.user_channel] * len(beams.senders)
+    noise = unsent if downlink is None else downlink.noise_by_user
     power_w = sent.weights.dl_power_w(s)
-    noise_w = noise[wiring.user_channel] / beams.amplitude**2 * s.dl_power_w / s.users
+    noise_w = noise / beams.amplitude**2 * s.dl_power_w / s.users
 
     def through(h: Channel, w: Channel) -> Real:
         return sinr.downlink(h, w, power_w, noise_w).sinr
@@ -143,6 +147,6 @@ def _downlink_rungs(
     rungs += [through(csi.h_sounded, w) for w in (calibrated_precoder(ideal, links, plan), beams.w)]
     if downlink is None or aged is None:
         return rungs + 2 * [np.full(rungs[0].shape, np.nan)]
-    overlay = plan.overlay_on(links.modem.band)
+    overlay = plan.overlay_on(links.modem.band) * (1 if csi.steadying is None else csi.steadying)
     changed = (csi.h_sounded + overlay * wiring.per_antenna(c) for c in (aged, downlink.change))
     return rungs + [through(h, beams.w) for h in changed]

@@ -15,12 +15,16 @@ import numpy as np
 
 from testbed.arrays import Complex, Real, from_db, power, to_db
 from testbed.phy.alignment import aligned, misfit_db
+from testbed.phy.modem import FrontEnd
 from testbed.radio.protocol import Radio, Settings
 from testbed.trial.faults import Problem, SignalError
+from testbed.trial.frames.amplitudes import link_gains
 from testbed.trial.frames.links import PROBE_BEACONS, Links
 from testbed.trial.frames.sounding import Sounding
 from testbed.trial.setup.echoes import measure_echoes
+from testbed.trial.setup.habits import learn_leaks, learn_notches, learn_receivers
 from testbed.trial.setup.reciprocity import Chains, fit_reciprocity, level_only
+from testbed.trial.setup.symptoms import mirrored_everywhere, steady_tones
 from testbed.trial.wiring import Station
 
 _BEACONS = 64
@@ -68,6 +72,8 @@ class Calibration:
     """The interference between symbols that the echoes leave with this waveform."""
     problems: tuple[Problem, ...] = ()
     """The channels that are late or weak. A run goes on with them, and says so."""
+    front_ends: dict[str, FrontEnd] = field(default_factory=dict)
+    """As `Links` takes them."""
 
     def expected_downlink(self, uplink: Complex) -> Complex:
         """The ``[..., Q, P]`` response that goes with an uplink's ``[..., P, Q]``."""
@@ -95,17 +101,23 @@ class Round:
 
 
 def calibrate(links: Links, radios: Mapping[str, Radio]) -> Calibration:
-    """Fit the chains. Raises `SignalError` if the channel allows no fit."""
+    """Learn what is usual, and fit the chains. Raises `SignalError` if no fit is possible."""
     wiring, checks = links.wiring, links.bench.calibration
+    receivers = learn_receivers(links, radios)
+    first = {s: Sounding.of(links, f"calibration/first/{s.name}", [s]) for s in wiring.stations}
+    links.shifts_hz = shifts_hz = _shifts_hz(links)
+    learn_leaks(links)
+    for sender, sounding in first.items() if links.modem.band else ():
+        learn_notches(links, f"calibration/notch/{sender.name}", sender, sounding.response)
     up, down = (Sounding.of(links, f"calibration/{way}", side) for way, side in wiring.senders)
     echoes = measure_echoes(links, up, down)
-    links.shifts_hz = shifts_hz = _shifts_hz(links)
     rounds = _enough_rounds(links) if checks.by_reciprocity else []
     chains = level_only(up.response, down.response)
     if rounds and checks.enabled:
         uplinks = np.concatenate([r.uplink for r in rounds], axis=-1)
         downlinks = np.concatenate([r.downlink for r in rounds], axis=-2)
         chains = fit_reciprocity(uplinks, downlinks, wiring.array, len(rounds))
+        chains = chains if len(rounds) == 1 else _at_true_level(chains, rounds)
     calibration = Calibration(
         *chains,
         residual_db=_residual_db(links, chains, rounds, allow_for_noise=False),
@@ -117,7 +129,12 @@ def calibrate(links: Links, radios: Mapping[str, Radio]) -> Calibration:
         made_s=time.time(),
         shifts_hz=shifts_hz,
         echo_db=echoes.interference_db,
-        problems=tuple(echoes.problems()),
+        problems=(
+            *echoes.problems(),
+            *steady_tones(links, receivers),
+            *mirrored_everywhere(links, echoes.soundings),
+        ),
+        front_ends=dict(links.front_ends),
     )
     _log.info("calibrated in %d rounds: residual %.0f dB", len(rounds), calibration.residual_db)
     if rounds and checks.enabled:
@@ -130,6 +147,8 @@ def drifted(links: Links, calibration: Calibration, radio: Station) -> bool:
 
     Drift is the same for every user, subcarrier and round. Motion is not, and averages out.
     """
+    if radio.channels == 1:  # There is no other channel for it to drift against.
+        return False
     tolerance = from_db(calibration.tolerance_db(links))
     chains = Chains(calibration.coefficients[..., radio.span], calibration.user_gain)
     crosses, energies, scatters = [], [], []
@@ -169,11 +188,16 @@ def _shifts_hz(links: Links) -> dict[str, float]:
 
 
 def _enough_rounds(links: Links) -> list[Round]:
-    """One of long frames if the room is still, else many of short ones, which follow closely."""
+    """One of long frames if the room is still, else many of short ones, which follow closely.
+
+    `freeze` undoes the chains with the motion, so a room that moves need not be calibrated.
+    """
     array = links.wiring.array
     first = next(_rounds(links, "calibration/long", array, _BEACONS))
     if first.motion_db < _STILL_DB:
         return [first]
+    if links.motion == "freeze":
+        return []
     return list(islice(_rounds(links, "calibration/short", array), _MOVING_ROUNDS))
 
 
@@ -182,15 +206,16 @@ def _rounds(
 ) -> Iterator[Round]:
     """An uplink, and then for ever each radio's downlink with another uplink after it."""
     users, numbers = links.wiring.user, count()
-    before = Sounding.patiently(links, f"{key}/{next(numbers)}", users, beacons)
+    before = Sounding.of(links, f"{key}/{next(numbers)}", users, beacons)
     while True:
         parts = []
         for radio in array:
-            down = Sounding.patiently(links, f"{key}/{next(numbers)}", (radio,), beacons)
-            after = Sounding.patiently(links, f"{key}/{next(numbers)}", users, beacons)
+            down = Sounding.of(links, f"{key}/{next(numbers)}", (radio,), beacons)
+            after = Sounding.of(links, f"{key}/{next(numbers)}", users, beacons)
             between = before.response + _share_of_time(links, before, down, after) * (
                 after.change_since(before)
             )
+            between *= np.sqrt(_levels(before.response, after.response) / _levels(between))
             variance, motion_db = down.variance + after.variance, after.motion_db(before)
             parts.append(Round(between[..., radio.span, :], down.response, variance, motion_db))
             before = after
@@ -200,6 +225,18 @@ def _rounds(
             max(part.variance for part in parts),
             max(part.motion_db for part in parts),
         )
+
+
+def _levels(*uplinks: Complex) -> Real:
+    """Each user channel's mean gain. The mean of two unlike uplinks has less than either."""
+    return np.asarray(link_gains(np.concatenate(uplinks, axis=-2)).mean(axis=0) + 1e-30)
+
+
+def _at_true_level(chains: Chains, rounds: list[Round]) -> Chains:
+    """Motion makes least squares shrink the users' gains, which would lower the modeled figures."""
+    heard = _levels(*(one.downlink.mT for one in rounds))
+    expected = _levels(*(chains.expected_downlink(one.uplink).mT for one in rounds))
+    return chains._replace(user_gain=chains.user_gain * np.sqrt(heard / expected))
 
 
 def _share_of_time(links: Links, before: Sounding, down: Sounding, after: Sounding) -> Real:

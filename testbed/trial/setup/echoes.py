@@ -1,5 +1,6 @@
 """Echoes that the waveform cannot equalize: how much they interfere, and what to say about it."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +11,12 @@ from testbed.phy.alignment import fit_ramp
 from testbed.phy.modem import Reception
 from testbed.phy.pulse import CENTRE, SAMPLES_PER_SYMBOL
 from testbed.trial.faults import REMEDIES, Problem, SignalError
-from testbed.trial.frames.links import Links
+from testbed.trial.frames.links import Links, link_name
+from testbed.trial.frames.modems import modem_of
 from testbed.trial.frames.sounding import Sounding
+from testbed.trial.frames.takes import Usual
 from testbed.trial.setup.delays import Late, late_channels
+from testbed.trial.wiring import Station
 
 NOTABLE_DB = -35.0
 """Less than this hides in the radios' own distortion."""
@@ -29,6 +33,8 @@ class Echoes:
     """Between symbols, against the signal, in the worse direction. None if it is unknown."""
     late: tuple[Late, ...] = ()
     """The channels whose cables are to blame."""
+    soundings: tuple[Sounding, ...] = ()
+    """The OFDM uplink and downlink that showed them."""
 
     def problems(self) -> list[Problem]:
         """One for each late channel, if the delays cost anything."""
@@ -45,10 +51,11 @@ def measure_echoes(links: Links, up: Sounding, down: Sounding) -> Echoes:
     """Raises if OFDM can make nothing of them."""
     if not links.modem.band:
         return ripple(as_ofdm(links))
-    spill_db = to_db(max(float(np.mean([r.spill for r in s.receptions])) for s in (up, down)))
+    ways = zip((up, down), links.wiring.senders, strict=True)
+    spill_db = to_db(max(_spill(links, sounding, senders) for sounding, (_, senders) in ways))
     if spill_db > _RUINOUS_DB:
         raise SignalError("long echoes", _too_long(links.bench.waveform, spill_db))
-    return Echoes(spill_db)
+    return Echoes(spill_db, soundings=(up, down))
 
 
 def as_ofdm(links: Links) -> Links:
@@ -56,7 +63,22 @@ def as_ofdm(links: Links) -> Links:
     bench = links.bench
     rf = bench.rf.model_copy(update={"sample_rate_hz": bench.sample_rate_hz})
     bench = bench.model_copy(update={"waveform": _LONG_PREFIX, "rf": rf})
-    return replace(links, bench=bench, offsets_hz={}, levels={}, shifts_hz={}, beacons=[])
+    scale = modem_of(_LONG_PREFIX).noise_share / links.modem.noise_share
+    usual = {
+        link: Usual(u.floor * scale, u.noise * scale, u.duty) for link, u in links.usual.items()
+    }
+    return replace(
+        links,
+        learning=True,
+        bench=bench,
+        offsets_hz={},
+        levels={},
+        shifts_hz={},
+        beacons=[],
+        usual=usual,
+        front_ends={},
+        retakes=Counter(),
+    )
 
 
 def ripple(wideband: Links) -> Echoes:
@@ -75,7 +97,7 @@ def ripple(wideband: Links) -> Echoes:
         for sounding in soundings
     ]
     late = late_channels(wideband.wiring, soundings, spacing_hz(wideband))
-    return Echoes(to_db(max(ripples)), tuple(late))
+    return Echoes(to_db(max(ripples)), tuple(late), tuple(soundings))
 
 
 def spacing_hz(wideband: Links) -> float:
@@ -97,6 +119,17 @@ def echo_note(waveform: Waveform, echo_db: float | None) -> str | None:
     if waveform.wideband:
         return f"Long echoes: {_too_long(waveform, echo_db)}. {REMEDIES['long echoes']}"
     return f"The channel is not flat: {_uneven(echo_db)}. {REMEDIES['not flat']}"
+
+
+def _spill(links: Links, sounding: Sounding, senders: tuple[Station, ...]) -> float:
+    """An echo that is later than the silence is long fills it, as nothing does when none sends."""
+    spills = []
+    for sender, receptions in zip(senders, sounding.heard, strict=True):
+        for listener, heard in zip(links.wiring.facing(sender), receptions, strict=True):
+            late = heard.noise - 4 * links.usual[link_name(sender, listener)].floor
+            level = power(heard.response).mean() * links.modem.full_scale**2
+            spills.append(max(heard.spill, late.mean() / level))
+    return float(np.mean(spills))
 
 
 def _ripple(response: Complex, band: slice) -> Complex:

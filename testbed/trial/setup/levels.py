@@ -1,4 +1,4 @@
-"""Automatic level setting: the radios' gains once, and the digital amplitude in every block.
+"""Setting the radios' gains.
 
 The aim is the scenario's SNR, or as near to it as the converters allow. A receiver's noise does
 not fall in step with its gain, so the noise is measured over the whole range, and the gain is
@@ -6,21 +6,31 @@ chosen by the SNR that it will give.
 """
 
 import logging
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
-from testbed.arrays import Complex, Real, from_db, power, to_db
+from testbed.arrays import Real, from_db, to_db
 from testbed.errors import InputError
-from testbed.phy.modem import Modem, Reception
+from testbed.phy.ambient import Ambient, survey
+from testbed.phy.modem import Reception
 from testbed.radio.protocol import Radio, Settings
-from testbed.scenario import Scenario
-from testbed.trial.faults import SignalError
-from testbed.trial.frames.links import Links, change_db
+from testbed.trial.faults import REMEDIES, Problem, SignalError
+from testbed.trial.frames.amplitudes import (
+    link_gains,
+    matched_amplitude,
+    safe_amplitudes,
+    snr_per_gain,
+)
+from testbed.trial.frames.links import Links, change_db, link_name
+from testbed.trial.frames.takes import Usual
+from testbed.trial.setup.habits import listen
+from testbed.trial.setup.ports.gains import full_scale_dbm
+from testbed.trial.setup.ports.noise import thermal_dbm
 from testbed.trial.wiring import Station
+
+__all__ = ["link_gains", "matched_amplitude", "safe_amplitudes", "set_levels", "snr_per_gain"]
 
 NOISE_FLOOR_DBFS = -68.0
 """Noise below this buys nothing: it is 6 dB above a 12-bit converter's own."""
@@ -28,6 +38,11 @@ _STRONGEST_BEACON = 0.85
 """Of the level at which a receiver would clip."""
 _RAMP_START_DB, _RAMP_STEP_DB = 30, 10
 _NOISE_GAINS, _NOISE_SAMPLES = 9, 4096
+_CURVE_SLACK_DB = 3.0
+_STEADY_DBFS = -24.0
+"""A tone may fill this much of a converter. The gain stays under what would make it louder."""
+_JAMMED_DB = 28.0
+"""Over thermal noise. No receiver is that noisy at its best gain."""
 _AS_GOOD_DB = 0.5
 _AVERAGING_DB = 10
 _ROOM_DB = 3.0
@@ -40,39 +55,17 @@ _SURVEY_PEAK = 0.3
 _log = logging.getLogger(__name__)
 
 
-def snr_per_gain(scenario: Scenario, *, uplink: bool) -> float:
-    """The scenario's SNR for one user over a channel of gain 1."""
-    if uplink:
-        return scenario.ul_power_w / scenario.noise_ul_w
-    return scenario.dl_power_w / scenario.users / scenario.noise_dl_w
+def set_levels(links: Links, radios: Mapping[str, Radio], overlay_peak: float) -> list[Problem]:
+    """Measure each receiver's noise, find each link's loss, and set both gains of every radio.
 
-
-def matched_amplitude(snr: float, response: Complex, noise: Real) -> float:
-    """The digital amplitude that gives ``snr`` over the average physical link."""
-    return math.sqrt(snr * noise.mean() / power(response).mean())
-
-
-def safe_amplitudes(modem: Modem, loudness: Real, response: Complex) -> Real:
-    """The most that each slot of ``[channels, slots]`` can be scaled by with no clipping.
-
-    ``response`` is from those channels to every channel that listens.
+    Returns any steady interference that has held the gains down.
     """
-    loudness = loudness.astype(float) + np.finfo(np.float32).tiny
-    heard = np.sqrt(link_gains(response)) @ loudness
-    most: Real = np.minimum(modem.full_scale / loudness.max(0), modem.receiver_scale / heard.max(0))
-    return most
-
-
-def link_gains(response: Complex) -> Real:
-    """The power gain of each pair of ports, over the band."""
-    gains: Real = power(response).reshape(-1, *response.shape[-2:]).mean(axis=0)
-    return gains
-
-
-def set_levels(links: Links, radios: Mapping[str, Radio], overlay_peak: float) -> None:
-    """Measure each receiver's noise, find each link's loss, and set both gains of every radio."""
     wiring, scenario = links.wiring, links.bench.scenario
-    ends = {s: _End(radios[s.name], s, links.bench.rf.rx_gain_db) for s in wiring.stations}
+    for radio in (radios[station.name] for station in wiring.stations):
+        now = radio.settings()
+        radio.set_gains(now.rx_gain_db, now.tx_gain_range_db[0])
+    ends, links.learning = {s: _End(links, radios[s.name], s) for s in wiring.stations}, True
+    problems = [problem for end in ends.values() for problem in end.problems()]
     for side in (wiring.array, wiring.user):
         senders, listeners = [ends[s] for s in side], [ends[s] for s in wiring.facing(side[0])]
         snr = snr_per_gain(scenario, uplink=side is wiring.user) * overlay_peak**2
@@ -91,13 +84,16 @@ def set_levels(links: Links, radios: Mapping[str, Radio], overlay_peak: float) -
             sender.set(tx_db=float(_allowed(links, sender, min(wanted_db.max(), most_db.min()))))
     for station, end in ends.items():
         _log.info("%s: receive gain %g dB, transmit gain %g dB", station.name, end.rx_db, end.tx_db)
+    links.usual.clear()
+    return problems
 
 
 class _End:
     """A radio, and its noise at each receive gain that it may use."""
 
-    def __init__(self, radio: Radio, station: Station, fixed_db: float | None) -> None:
+    def __init__(self, links: Links, radio: Radio, station: Station) -> None:
         self.radio, self.station, self.settings = radio, station, radio.settings()
+        self._links, fixed_db = links, links.bench.rf.rx_gain_db
         low, high = self.settings.rx_gain_range_db
         if fixed_db is not None and not low <= fixed_db <= high:
             raise InputError(
@@ -108,7 +104,12 @@ class _End:
         top = low + 0.85 * (high - low)
         self.gains_db = np.arange(low, top) if fixed_db is None else np.array([fixed_db])
         tried = np.unique(np.linspace(self.gains_db[0], self.gains_db[-1], _NOISE_GAINS).round())
-        self._curve = np.array([self._measure_noise(float(gain_db)) for gain_db in tried]).T
+        self._heard = dict(self._listen(float(gain_db)) for gain_db in tried)
+        self._listen_between_packets()
+        steady_dbfs = self._at(
+            self.gains_db, lambda heard: (heard.dc + heard.between_packets - heard.floor).max()
+        )
+        self.gains_db = self.gains_db[: max(int((steady_dbfs < _STEADY_DBFS).cumprod().sum()), 1)]
         at_input = self.noise_dbfs(self.gains_db) - self.gains_db
         self.set(rx_db=self.gains_db[at_input < at_input.min() + 3][0])
 
@@ -129,16 +130,63 @@ class _End:
         return self.settings
 
     def noise_dbfs(self, gain_db: Real | float) -> Real:
-        noise: Real = np.maximum(np.interp(gain_db, *self._curve), NOISE_FLOOR_DBFS)
+        noise: Real = np.maximum(self._at(gain_db, _floor), NOISE_FLOOR_DBFS)
         return noise
 
-    def _measure_noise(self, gain_db: float) -> tuple[float, float]:
+    def usual(self) -> Usual:
+        """As far as the noise at the nearest gains tells."""
+        share, count = self._links.modem.noise_share, self.station.channels
+        floor = 10 ** (self._at(self.rx_db, lambda heard: heard.floor.min()) / 10)
+        noise = 10 ** (self._at(self.rx_db, lambda heard: heard.between_packets.max()) / 10)
+        return Usual(np.full(count, floor * share / 4), np.full(count, noise * share), self._duty)
+
+    def problems(self) -> Iterator[Problem]:
+        """A tone at the carrier, or noise on all channels that never pauses.
+
+        Raises if that is somebody's signal, since then no stretch can be taken clean.
+        """
+        bench, (gain_db, heard) = self._links.bench, max(self._heard.items(), key=lambda x: x[0])
+        to_dbm, detail = full_scale_dbm(bench, self.station.name) - gain_db, None
+        if to_db(heard.dc.max()) > _STEADY_DBFS + 6:
+            detail = "a steady tone at the carrier holds the receive gain down"
+        elif (floor_dbm := to_db(heard.floor.min()) + to_dbm) > thermal_dbm(bench) + _JAMMED_DB:
+            loud = bench.rf.rx_gain_db is None and to_db(heard.floor.min()) > NOISE_FLOOR_DBFS + 20
+            detail = f"the receivers hear {floor_dbm:.0f} dBm that never pauses" if loud else None
+            if detail and heard.coherence > 0.5:
+                raise SignalError("interference", f"at {self.station.name}, {detail}")
+        if detail:
+            yield Problem(self.station.name, None, "interference", detail, REMEDIES["interference"])
+
+    def _at(self, gain_db: Real | float, level: Callable[[Ambient], float]) -> Real:
+        levels_db = [to_db(level(heard)) for heard in self._heard.values()]
+        return np.asarray(np.interp(gain_db, [*self._heard], levels_db))
+
+    def _listen(self, gain_db: float) -> tuple[float, Ambient]:
         self.set(gain_db, self.settings.tx_gain_range_db[0])
-        samples = self.radio.capture(_NOISE_SAMPLES).samples[: self.station.channels]
-        spectrum = power(scipy.fft.fft(samples, norm="ortho"))
-        in_band = abs(scipy.fft.fftfreq(_NOISE_SAMPLES)) < 0.4
-        # The median ignores tones. For noise it is ln 2 of the mean.
-        return self.rx_db, to_db(float(np.median(spectrum[:, in_band])) / math.log(2))
+        samples = listen(self._links, self.radio, self.station, _NOISE_SAMPLES)
+        return self.rx_db, survey([samples], tones=False)
+
+    def _listen_between_packets(self) -> None:
+        """Noise rises with the gain, and no faster. Any other level may be a packet's."""
+        self._duty = max(heard.duty for heard in self._heard.values())
+        for _ in range(self._links.bench.calibration.max_retakes):
+            gains_db = np.array([*self._heard])
+            levels_db = np.array(
+                [to_db(heard.between_packets.mean()) for heard in self._heard.values()]
+            )
+            most_db = (levels_db + np.maximum(gains_db[:, None] - gains_db, 0)).min(axis=1)
+            if not len(hit := gains_db[levels_db > most_db + _CURVE_SLACK_DB]):
+                return
+            for gain_db, heard in map(self._listen, hit.tolist()):
+                if heard.between_packets.mean() < self._heard[gain_db].between_packets.mean() / 2:
+                    self._heard[gain_db], self._duty = (
+                        heard,
+                        max(self._duty, len(hit) / len(gains_db)),
+                    )
+
+
+def _floor(heard: Ambient) -> float:
+    return float(heard.floor.mean())
 
 
 @dataclass(frozen=True)
@@ -189,7 +237,9 @@ def _best_receive_gain(
 def _find_paths(links: Links, sender: _End, listeners: list[_End]) -> list[_Path]:
     """To each listener. A room that moves is watched for a while, to see its peaks."""
     probes = [_first_lock(links, sender, listeners), *_unfaded(links, sender.station, 1)]
-    moving = len(probes) < 2 or max(map(change_db, *probes)) > _MOVING_DB
+    if moving := _differ(probes):  # Or a port was off for the first, which nothing went before.
+        probes = [*probes[1:], *_unfaded(links, sender.station, 1)] or probes
+        moving = _differ(probes)
     probes += _unfaded(links, sender.station, moving * _MOVING_PROBES)
     paths, modem = [], links.modem
     room = (_STRONGEST_BEACON * modem.receiver_scale / modem.full_scale) ** 2
@@ -204,13 +254,17 @@ def _find_paths(links: Links, sender: _End, listeners: list[_End]) -> list[_Path
     return paths
 
 
+def _differ(probes: list[list[Reception]]) -> bool:
+    return len(probes) < 2 or max(map(change_db, *probes)) > _MOVING_DB
+
+
 def _unfaded(links: Links, sender: Station, count: int) -> Iterator[list[Reception]]:
     """Those of that many probes that lock. They are faint, so a fade may take some."""
     for _ in range(count):
         try:
             yield links.probe("level", sender)
         except SignalError as fault:
-            if fault.reason not in ("no signal", "torn"):
+            if fault.reason not in ("no signal", "torn", "dropout"):
                 raise
             _log.info("a probe was lost: %s", fault.cause)
 
@@ -223,12 +277,17 @@ def _first_lock(links: Links, sender: _End, listeners: list[_End]) -> list[Recep
         tried.add((sender.tx_db, *(end.rx_db for end in listeners)))
         links.offsets_hz.pop(sender.station.name, None)
         links.levels.clear()
+        links.usual |= {link_name(sender.station, end.station): end.usual() for end in listeners}
         heard, fault = [], None
         try:
             heard = links.probe("level", sender.station)
         except SignalError as error:
             fault = error
-        loud = [end for end in listeners if links.levels[end.station.name].peak > _SURVEY_PEAK]
+        peaks = [_peak(links, reception) for reception in heard] or [
+            links.levels[end.station.name].peak * links.levels[end.station.name].clipped
+            for end in listeners
+        ]
+        loud = [end for end, peak in zip(listeners, peaks, strict=True) if peak > _SURVEY_PEAK]
         if heard and not loud and min(map(_snr_db, heard)) > _RAMP_STEP_DB:
             return heard
         _log.info("%s at %g dB: %s", sender.station.name, sender.tx_db, fault or "loud or faint")
@@ -245,6 +304,12 @@ def _first_lock(links: Links, sender: _End, listeners: list[_End]) -> list[Recep
             return heard
         for end, rx_db in lower.items():
             end.set(rx_db=rx_db)
+
+
+def _peak(links: Links, heard: Reception) -> float:
+    """Of full scale, by the beacons. The capture's own peak may be a packet's."""
+    modem = links.modem
+    return float(link_gains(heard.response).max() ** 0.5 * modem.full_scale / modem.receiver_scale)
 
 
 def _snr_db(heard: Reception) -> float:

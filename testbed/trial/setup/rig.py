@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,9 +14,10 @@ from testbed.errors import RadioError, RadioLostError
 from testbed.limits import MAX_FRAME_SAMPLES
 from testbed.phy.frame import longest_frame
 from testbed.radio.protocol import Radio
-from testbed.trial.faults import SignalError
+from testbed.trial.faults import Problem, Reason, SignalError
 from testbed.trial.frames.air import LiveAir, Shot
 from testbed.trial.frames.links import Level, Links, Offsets
+from testbed.trial.frames.takes import Usual
 from testbed.trial.plan import check_block_fits
 from testbed.trial.results import Health
 from testbed.trial.setup.calibration import Calibration, calibrate
@@ -54,13 +56,19 @@ class Rig:
         self._offsets_hz: Offsets = {}
         self._calibration: Calibration | None = None
         self._shots: list[Shot] = []
+        self._retakes: Counter[Reason] = Counter()
+        self._usual: dict[str, Usual] = {}
+        self._levelling: list[Problem] = []
         self._watch = Watch()
 
     def links(self) -> tuple[Links, LiveAir]:
         """A fresh view of the radios, which has captured nothing yet."""
-        air = LiveAir(self._radios, {r.name: r.hardware.channels for r in self._bench.radio})
+        channels = {radio.name: radio.hardware.channels for radio in self._bench.radio}
+        air = LiveAir(self._radios, channels, skip_samples=self._bench.calibration.skip_samples)
         links = Links(self._bench, self._wiring, air, self._frame_samples, self._offsets_hz)
-        links.shifts_hz = self._calibration.shifts_hz if self._calibration else {}
+        if known := self._calibration:
+            links.shifts_hz, links.front_ends = known.shifts_hz, known.front_ends
+            links.usual = self._usual
         return links, air
 
     def prepare(self) -> Calibration:
@@ -84,6 +92,11 @@ class Rig:
         shots, self._shots = self._shots, []
         return shots
 
+    def calibration_retakes(self) -> Counter[Reason]:
+        """Likewise, the causes of its retakes."""
+        retakes, self._retakes = self._retakes, Counter()
+        return retakes
+
     def verdict(self, links: Links, fault: SignalError | None) -> SignalError | None:
         """Why the block on those links cannot be kept. A broken channel outranks ``fault``."""
         if not self._watch.suspects(links, fault):
@@ -106,8 +119,9 @@ class Rig:
                     "its chips would not line up.",
                     "Restart the board, and check that it runs the stock device tree of its kind.",
                 )
+        skip = self._bench.calibration.skip_samples
         buffer = min(radio.max_samples for radio in settings.values())
-        self._frame_samples = min(MAX_FRAME_SAMPLES, longest_frame(buffer))
+        self._frame_samples = min(MAX_FRAME_SAMPLES, longest_frame(buffer - skip))
         check_block_fits(self._bench, self._wiring, self._frame_samples)
         self._need = _Need.LEVELS
 
@@ -206,7 +220,7 @@ class Rig:
         self._offsets_hz.clear()
         if self._need >= _Need.LEVELS:
             _log.info("setting the levels")
-            set_levels(self.links()[0], self._radios, self._overlay_peak)
+            self._levelling = set_levels(self.links()[0], self._radios, self._overlay_peak)
             self._offsets_hz.clear()  # Those were found at the faintest level that locked.
         return self._calibrate()
 
@@ -216,9 +230,9 @@ class Rig:
         calibration = calibrate(links, self._radios)
         if self._watch.suspects(links):
             raise SignalError("too weak", "the beacons of some channel are faint or disturbed")
-        self._calibration = replace(
-            calibration, problems=(*calibration.problems, *self._watch.lasting)
-        )
+        problems = (*calibration.problems, *self._levelling, *self._watch.lasting)
+        self._calibration = replace(calibration, problems=problems)
+        self._usual, self._retakes = links.usual, links.retakes
         self._need, self._shots = _Need.NOTHING, air.shots
         return self._calibration
 

@@ -31,13 +31,17 @@ class Noise(NamedTuple):
     interfered: bool
 
 
+def thermal_dbm(bench: Bench) -> float:
+    """In the sample rate's bandwidth."""
+    return _THERMAL_DBM_PER_HZ + to_db(bench.sample_rate_hz)
+
+
 def measure_noise(bench: Bench, station: Station, quiet: Quiet) -> dict[Port, Noise]:
     to_dbm = full_scale_dbm(bench, station.name) - quiet.rx_gain_db
     rows = quiet.capture.samples[: station.channels]
     levels_dbm = [[to_db(level) + to_dbm for level in _levels(bench, row)] for row in rows]
-    thermal_dbm = _THERMAL_DBM_PER_HZ + to_db(bench.sample_rate_hz)
     most_dbm = min(
-        thermal_dbm + _MOST_NOISE_FIGURE_DB + max(quiet.backed_off_db - _SPARE_GAIN_DB, 0),
+        thermal_dbm(bench) + _MOST_NOISE_FIGURE_DB + max(quiet.backed_off_db - _SPARE_GAIN_DB, 0),
         min(floor_dbm for floor_dbm, _ in levels_dbm) + OVER_OTHERS_DB,
     )
     return {

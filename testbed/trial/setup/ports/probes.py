@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from testbed.arrays import Complex, Mask, power
-from testbed.phy.modem import Frame, Reception
+from testbed.phy.modem import UNKNOWN, Frame, FrontEnd, Reception
 from testbed.phy.ofdm.grid import FULL_SCALE
 from testbed.radio.protocol import Capture
 from testbed.trial.frames.air import Burst
@@ -69,8 +69,9 @@ class _Rerouted:
         offset: float | None,
         carrier_over_rate: float,
         wanted: Mask | None = None,
+        front_end: FrontEnd = UNKNOWN,
     ) -> Reception | None:
-        return self.frame.receive(samples, offset, carrier_over_rate, wanted)
+        return self.frame.receive(samples, offset, carrier_over_rate, wanted, front_end)
 
 
 def send_probe(links: Links, key: str, sender: Station) -> list[Capture]:
