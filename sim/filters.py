@@ -1,7 +1,7 @@
 """The AD936x's baseband filters: two analogue stages, and the programmable FIR."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -39,16 +39,18 @@ class FirFilter:
         return cls(tuple(taps.tolist()), int(factor))
 
     def response(self, cycles_per_sample: Reals) -> Gains:
-        return np.asarray(np.interp(cycles_per_sample / self.factor, *self._table, left=0, right=0))
+        table = _tabulated(self.taps)
+        return np.asarray(np.interp(cycles_per_sample / self.factor, *table, left=0, right=0))
 
-    @cached_property
-    def _table(self) -> tuple[Reals, Gains]:
-        taps, grid = np.array(self.taps, float), fft.fftshift(fft.fftfreq(_GRID))
-        if not taps.any():
-            return grid, np.zeros(_GRID, complex)
-        centre = np.average(np.arange(len(taps)), weights=taps**2)
-        gains = fft.fftshift(fft.fft(taps, _GRID)) * np.exp(2j * np.pi * grid * centre)
-        return grid, gains / np.abs(gains).max()
+
+@lru_cache(maxsize=8)
+def _tabulated(coefficients: tuple[float, ...]) -> tuple[Reals, Gains]:
+    taps, grid = np.array(coefficients, float), fft.fftshift(fft.fftfreq(_GRID))
+    if not taps.any():
+        return grid, np.zeros(_GRID, complex)
+    centre = np.average(np.arange(len(taps)), weights=taps**2)
+    gains = fft.fftshift(fft.fft(taps, _GRID)) * np.exp(2j * np.pi * grid * centre)
+    return grid, gains / np.abs(gains).max()
 
 
 _STOCK_DESIGNS = (

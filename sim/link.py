@@ -63,7 +63,7 @@ class Mixer:
 
     def ramp(self, offset_hz: float) -> Samples:
         """A tone that far from the carrier, over the samples of one stride."""
-        return phasors(offset_hz / self.true_rate_hz * np.arange(STRIDE))
+        return phasors(np.arange(STRIDE, dtype=np.float64) * (offset_hz / self.true_rate_hz))
 
     def cables(self, first_hz: float, step_hz: float, count: int) -> Samples:
         """The turn that each cable's delay gives, ``[ports, evenly spaced frequencies]``."""

@@ -73,7 +73,7 @@ class Session:
         self._strikes = host.faults.strikes
         self._buffers: dict[Core, _Buffer] = {}
         self._withheld = b""
-        self._commands: dict[str, Callable[..., bytes]] = {
+        commands: dict[str, Callable[..., bytes]] = {
             "PRINT": lambda: _sized(host.context.xml()),
             "VERSION": self._version,
             f"TIMEOUT {_NUMBER}": lambda _: b"0\n",
@@ -87,6 +87,7 @@ class Session:
             rf"READBUF (\S+) {_NUMBER}": self._read_buffer,
             rf"WRITEBUF (\S+) {_NUMBER}": self._write_buffer,
         }
+        self._commands = {re.compile(f"(?ai){form}"): run for form, run in commands.items()}
 
     def run(self) -> None:
         """Leaving, in any way, closes the client's buffers."""
@@ -108,7 +109,7 @@ class Session:
             self._socket.sendall(self._withheld)
             self._withheld = b""
         for pattern, command in self._commands.items():
-            if match := re.fullmatch(pattern, request, re.ASCII | re.IGNORECASE):
+            if match := pattern.fullmatch(request):
                 try:
                     return command(*match.groups(""))
                 except ConnectionError:

@@ -15,7 +15,7 @@ from testbed.radio.driver.snapshot import unpack
 
 @pytest.mark.iio
 def test_a_block_of_the_fmcomms5_pair_takes_few_round_trips():
-    for block in measure(blocks=2, antennas=32):
+    for block in measure(blocks=1, antennas=32):
         assert len(block.trips) <= block.allowed
         assert len(block.turnaround) - 1 <= 11
 

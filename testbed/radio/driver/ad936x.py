@@ -145,7 +145,7 @@ class Ad936x(Family):
     def _fpga_leftovers(self) -> Iterator[Leftover]:
         attribute, devices = self.context.attribute, self.context.devices
         for core in (device for name, device in devices.items() if name.startswith("cf-ad9361")):
-            for lane, name in product(core.channels, _NO_ROTATION):
+            for lane, name in product(self.context.channels(core), _NO_ROTATION):
                 yield Leftover(
                     attribute(core, name, lane.id, output=lane.output), _NO_ROTATION[name]
                 )

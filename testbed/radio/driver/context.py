@@ -64,6 +64,7 @@ class Context:
         self.abandoned = False
         """The caller has stopped waiting. Nothing more may be written."""
         self.buffer_releases: list[Callable[[], None]] = []
+        self._channels: dict[str, list[Any]] = {}
 
     def error(self, cause: str, remedy: str) -> RadioError:
         return RadioError(f"{self.who} {cause}", remedy)
@@ -88,7 +89,8 @@ class Context:
         """An attribute of a device or of one of its channels. It may not exist."""
         if channel is None:
             return Attribute(self, device.name, name, device.attrs.get(name))
-        found = device.find_channel(channel, output)
+        candidates = (c for c in self.channels(device) if c.output == output)
+        found = next((c for c in candidates if channel in (c.id, c.name)), None)
         owner = f"{device.name} {'output' if output else 'input'} {channel}"
         return Attribute(self, owner, name, found and found.attrs.get(name), found)
 
@@ -98,9 +100,15 @@ class Context:
     def registers(self, device: Any) -> "Registers":
         return Registers(self.debug_attribute(device, "direct_reg_access"))
 
+    def channels(self, device: Any) -> list[Any]:
+        """Kept, since pylibiio builds each with all its attributes whenever it is asked."""
+        if device.id not in self._channels:
+            self._channels[device.id] = device.channels
+        return self._channels[device.id]
+
     def lanes(self, device_name: str) -> list[Any]:
         """The IIO channels that a device streams, in order. Each is one channel's I or Q."""
-        channels = self.devices[device_name].channels if device_name in self.devices else []
+        channels = self.channels(self.devices[device_name]) if device_name in self.devices else []
         return sorted((c for c in channels if c.scan_element), key=lambda lane: lane.index)
 
     def release_buffers(self) -> None:

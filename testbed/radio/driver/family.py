@@ -151,7 +151,7 @@ class Family(ABC):
     def tone_zeroing_steps(self) -> Iterator[Step]:
         """The FPGA falls back to its tone generators whenever it has no buffer to send."""
         for device in self.context.devices.values():
-            for channel in device.channels:
+            for channel in self.context.channels(device):
                 if channel.output and {"scale", "frequency", "phase"} <= channel.attrs.keys():
                     scale = self.context.attribute(device, "scale", channel.id, output=True)
                     yield partial(scale.set, 0)
