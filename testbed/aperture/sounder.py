@@ -14,11 +14,14 @@ from testbed.aperture.layout import Layout, Link
 from testbed.aperture.reading import Reading
 from testbed.arrays import Complex, from_db
 from testbed.limits import MAX_FRAME_SAMPLES
+from testbed.phy import ambient
 from testbed.phy.frame import longest_frame
+from testbed.phy.modem import FrontEnd
 from testbed.radio.protocol import Radio, Settings
 from testbed.trial.faults import SignalError
 from testbed.trial.frames.air import LiveAir
-from testbed.trial.frames.links import Links, Offsets
+from testbed.trial.frames.links import Links, Offsets, link_name
+from testbed.trial.setup.habits import listen
 from testbed.trial.setup.ports.gains import Gains
 
 _STEP_DB = 10.0
@@ -31,8 +34,8 @@ _TOO_LOUD, _LOUD_ENOUGH = 0.3, 0.02
 _ENOUGH_SNR, _FAINT_SNR = from_db(25), from_db(15)
 _BEACONS, _MANY_BEACONS = 16, 128
 """A short probe fits between other people's packets."""
-_PROBES, _LEAST_PROBES, _MOST_FAULTS = 5, 3, 8
-_SEARCHES = 3
+_PROBES, _SEARCHES = 5, 3
+_QUIET_SAMPLES = 16_384
 _log = logging.getLogger(__name__)
 
 
@@ -46,6 +49,7 @@ class Sounder:
         self._tx, self._rx = self._sender.settings(), self._listener.settings()
         self._ladder = _ladder(layout, self._tx, self._rx)
         self._offsets_hz: Offsets = {}
+        self._tones: dict[float, tuple[ambient.Tone, ...]] = {}
 
     def find(self, last: int | None) -> tuple[int, Reading] | None:
         """A rung and its reading, or None if the users cannot be heard. ``last`` is tried first.
@@ -119,9 +123,11 @@ class Sounder:
     ) -> tuple[Reading, float]:
         """Also the strongest pair's gain from samples to samples."""
         tx_db, rx_db = self._ladder[rung]
-        tx_db = self._sender.set_gains(self._tx.rx_gain_range_db[0], tx_db).tx_gain_db
+        links = self._links(amplitude)
         rx_db = self._listener.set_gains(rx_db, self._rx.tx_gain_range_db[0]).rx_gain_db
-        reading = Reading.of_probes(self._probes(amplitude, beacons))
+        links.front_ends[link_name(*self._link)] = self._front_end(links, rx_db)
+        tx_db = self._sender.set_gains(self._tx.rx_gain_range_db[0], tx_db).tx_gain_db
+        reading = Reading.of_probes(self._probes(links, beacons))
         scale = amplitude * math.sqrt(self._nominal(tx_db, rx_db))
         return reading.times(1 / scale), float(reading.gain.max())
 
@@ -132,34 +138,38 @@ class Sounder:
             Gains(self._sender.name, tx_db, {name: rx_db}).lossless_db(self._bench, name)
         )
 
-    def _probes(self, amplitude: float, beacons: int) -> list[Complex]:
-        """It gives up soon if the gains seem wrong. A torn frame does not say that they are."""
+    def _probes(self, links: Links, beacons: int) -> list[Complex]:
+        """If the first fails, the gains are probably wrong. After that a few may."""
         probes: list[Complex] = []
-        faults: list[SignalError] = []
-        while len(probes) < _PROBES and len(faults) < _MOST_FAULTS * (1 + bool(probes)):
-            if not probes and sum(fault.reason != "torn" for fault in faults) == _LEAST_PROBES:
-                break
+        spare = _PROBES
+        while len(probes) < _PROBES:
             try:
-                (heard,) = self._links(amplitude).probe("survey", self._link.sender, beacons)
-            except SignalError as fault:
-                faults.append(fault)
+                probes.append(links.probe("survey", self._link.sender, beacons)[0].response)
+            except SignalError:
                 self._offsets_hz.clear()  # A faint probe may have locked at a wrong one.
-            else:
-                probes.append(heard.response)
-        if len(probes) < _LEAST_PROBES:
-            reasons = [fault.reason for fault in faults]
-            raise max(faults, key=lambda fault: reasons.count(fault.reason))
+                if not (probes and spare):
+                    raise
+                spare -= 1
         return probes
 
     def _links(self, amplitude: float) -> Links:
         """Fresh ones, since no frame at other gains or at another stop says what to expect."""
-        sender = cast(Radio, _BackedOff(self._sender, amplitude))
+        bench, sender = self._bench, cast(Radio, _BackedOff(self._sender, amplitude))
         radios = {radio.name: radio for radio in (sender, self._listener)}
-        air = LiveAir(radios, {r.name: r.hardware.channels for r in self._bench.radio})
-        longest = longest_frame(min(self._tx.max_samples, self._rx.max_samples))
-        return Links(
-            self._bench, self._wiring, air, min(longest, MAX_FRAME_SAMPLES), self._offsets_hz
-        )
+        channels = {radio.name: radio.hardware.channels for radio in bench.radio}
+        air = LiveAir(radios, channels, skip_samples=bench.calibration.skip_samples)
+        longest = longest_frame(min(self._tx.max_samples, self._rx.max_samples) - air.skip_samples)
+        return Links(bench, self._wiring, air, min(longest, MAX_FRAME_SAMPLES), self._offsets_hz)
+
+    def _front_end(self, links: Links, rx_db: float) -> FrontEnd:
+        """The steady tones at that gain, to be taken out. One could pass for a hidden user."""
+        if rx_db not in self._tones:
+            self.rest()
+            quiet = listen(links, self._listener, self._link.listener, _QUIET_SAMPLES)
+            self._tones[rx_db] = ambient.survey([quiet]).tones
+        tones = self._tones[rx_db]
+        strength = sum(float(tone.power.max()) for tone in tones)
+        return FrontEnd(tuple(tone.frequency for tone in tones), strength)
 
 
 @dataclass(frozen=True)
