@@ -3,6 +3,7 @@
     python -m benchmarks.auto_mcs [--blocks 200] [--seed 0] [ROW ...]
 
 Each row runs HRNP and all antennas side by side, on two simulated FMComms5 in the office.
+The far user is often too weak for any MCS, so that row's BLER counts beyond "out of range".
 """
 
 import argparse
@@ -38,9 +39,11 @@ def measure(row, blocks, seed):
     result = testbed.run(bench_of(row), blocks=blocks, seed=seed)
     for variant in result.variants:
         got, measured = variant.delivered, variant.measured
+        out = got.out_of_range_share
         print(
             f"{row:15}{variant.selector:5}{result.kept:4} kept   "
             f"BLER {got.bler_ul:5.1%} up, {got.bler_dl:5.1%} down   "
+            f"out of range {out['ul']:5.1%}, {out['dl']:5.1%}   "
             f"SE {got.se_ul:5.2f} + {got.se_dl:5.2f} "
             f"of {measured.se_ul:5.2f} + {measured.se_dl:5.2f} measured",
             flush=True,

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import testbed
+from testbed.arrays import power
 from testbed.coding.adaptation import choose_mcs
 from testbed.errors import InputError
 from testbed.trial.frames import coded
@@ -193,3 +194,20 @@ def test_blocks_of_an_older_recording_meet_the_receiver_that_they_had(revision, 
     gains = coded.Gains(np.ones(1, complex), np.full(1, 0.01), np.full(1, 0.01))
     links = Mock(bench=small_bench(), revision=revision)
     assert words.decode(links, 0.77 * words.encode(), gains).passed == [passed]
+
+
+def test_the_decoders_start_from_the_true_variance_of_their_symbols(monkeypatch):
+    ratios, decode = [], coded.Codewords.decode
+
+    def spy(words, links, received, gains):
+        error = power(received - gains.own[..., None] * words.encode()).mean(axis=-1)
+        ratios.append(np.mean(error / gains.noise))
+        return decode(words, links, received, gains)
+
+    monkeypatch.setattr(coded.Codewords, "decode", spy)
+    tables = {
+        "scenario": {"pilot_power_w": 0.03, "pilot_length": 6},
+        "processing": {"power_control": "max-min", "n": 8},
+    }
+    testbed.run(room_bench("cable", NONE, {"mcs": 5}, small=True, **tables), blocks=3)
+    assert np.reshape(ratios, (3, 2)).mean(axis=0) == pytest.approx([1, 1], rel=0.15)

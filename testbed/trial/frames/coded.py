@@ -133,7 +133,7 @@ def deliver_downlink(
     pilots = np.broadcast_to(book.conj().T, (*data.shape[:-1], len(book)))
     heard = measure_downlink(links, key, beams.carrying(np.concatenate([pilots, data], -1)), csi)
     at_pilots, received = np.split(heard.data, [len(book)], axis=-1)
-    noise = heard.noise[..., links.wiring.user_channel]
+    noise = heard.noise_by_user
     gains = Gains.of(ls_estimate(at_pilots, book), noise / len(book), noise)
     return words.decode(links, received, gains)
 
@@ -154,7 +154,7 @@ def trust_in(h_est: Channel, variance: Real) -> Real:
 
 def _combined_gains(links: Links, uplink: Uplink, v: Channel, levels: Real) -> Gains:
     """``levels`` are the users' powers, as shares of the full one."""
-    s, noise_w = uplink.scenario, uplink.noise_w[..., None]
+    s, noise_w = uplink.scenario, uplink.noise_spectrum_w[..., None]
     variance = noise_w / (s.tau_p * s.pilot_power_w)
     trust = trust_in(uplink.h_est, variance) if links.revision >= _FIRST_TO_REFIT else 1.0
     gains = v.conj().mT @ (trust * uplink.h_est) * np.sqrt(levels)
