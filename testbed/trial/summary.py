@@ -86,9 +86,9 @@ class VariantSummary:
     ee_gain_over_all: dict[Kind, float | None] | None = None
     """EE over that of the `baseline`, on modeled watts."""
     turnaround_s: float | None = None
-    """The mean time from the pilots that the precoders came from to their downlink."""
+    """The mean time to the downlink, from its pilots or under ``track`` from its last probe."""
     motion_db: float | None = None
-    """The channel's mean change over that time."""
+    """The channel's mean change that the downlink still met."""
     delivered: Delivered | None = None
     """None if no coded data were sent with these weights."""
     select_per: str = "band"
@@ -180,6 +180,10 @@ class Summary(Shown):
     symbol_rate_hz: float = 0.0
     """What the bench really sends, over all subcarriers. It goes with metered watts."""
     radios: dict[str, RadioSummary] = field(default_factory=dict)
+    motion: str = "ignore"
+    """The mode: ``track``, ``freeze`` or ``ignore``."""
+    retakes: dict[str, int] = field(default_factory=dict)
+    """By cause, the captures that were taken again, wholly or in part."""
 
     @property
     def measured(self) -> Figures:
