@@ -31,7 +31,8 @@ def finding(campaign: Campaign) -> str:
     said = f"At {label(campaign, point)}, {best.label} reached {most} Mbit/J; "
     said += f"the model says {modeled}."
     if leaders[1:]:
-        said += f" That is the highest of {len(leaders)} points, and the lowest was {least}."
+        what = "the highest EE" + " with selection" * (best.selector != "all")
+        said += f" Of {len(leaders)} points that is {what}, and the lowest was {least}."
     gains = sorted(gain for _, variant in leaders if (gain := variant.gain_of("measured")[0]))
     if gains:
         span = " to ".join(dict.fromkeys(map(figure, (gains[0], gains[-1]))))

@@ -23,8 +23,8 @@ _FOLDED_WIDTH = 16
 class Table:
     """Give it to ``Console.print``, or put it in a template.
 
-    >>> Table(["Variant", "EE, Mbit/J"], [["hrnp zf", "47.2 ± 0.9"]]).column("EE, Mbit/J")
-    {'hrnp zf': '47.2 ± 0.9'}
+    >>> "<td>a &lt; b</td>" in Table(["Name", "EE"], [["a < b", "47.2 ± 0.9"]]).__html__()
+    True
     """
 
     headings: Sequence[str]
@@ -33,10 +33,6 @@ class Table:
     """The places of the rows that are set in bold."""
     words: int = 1
     """How many columns, from the left, hold words and name the row. The rest hold numbers."""
-
-    def column(self, heading: str) -> dict[str, str]:
-        """Its cells, by the first cell of their row."""
-        return {row[0]: row[self.headings.index(heading)] for row in self.rows}
 
     def __html__(self) -> str:
         """On a phone, each row of a wide table becomes a list, named from --h1, --h2, ..."""
@@ -54,19 +50,22 @@ class Table:
         self, console: "Console", options: "ConsoleOptions"
     ) -> Iterator["RenderableType"]:
         """A digit is never cut off. To fit, the table tightens, folds its names, then splits."""
-        room, numbers = options.max_width, range(self.words, len(self.headings))
-        for fold, (gap, sign, heading_width) in product((False, True), _TIGHTER):
+        numbers = range(self.words, len(self.headings))
+        if fitted := self._fitted(options.max_width):
+            yield fitted
+        elif half := len(numbers) // 2:
+            yield from (self._only(numbers[:half]), "", self._only(numbers[half:]))
+        else:
+            yield self._spelt(*_TIGHTER[-1][1:])._for_rich(gap=1)
+
+    def _fitted(self, room: int) -> "RenderableType | None":
+        for folded_width, (gap, sign, heading_width) in product((room, _FOLDED_WIDTH), _TIGHTER):
             table = self._spelt(sign, heading_width)
             widths = table._widths()
-            least = [min(w, _FOLDED_WIDTH) if fold else w for w in widths[: self.words]]
-            if sum((*least, *widths[self.words :])) + gap * (len(widths) - 1) <= room:
-                break
-        else:
-            if len(numbers) > 1:
-                half = len(numbers) // 2
-                yield from (self._only(numbers[:half]), "", self._only(numbers[half:]))
-                return
-        yield table._for_rich(gap)
+            widths[: self.words] = (min(width, folded_width) for width in widths[: self.words])
+            if sum(widths) + gap * (len(widths) - 1) <= room:
+                return table._for_rich(gap)
+        return None
 
     def _spelt(self, sign: str, heading_width: int) -> "Table":
         rows = [[printable(cell).replace(" ± ", sign) for cell in row] for row in self.rows]

@@ -11,7 +11,7 @@ from testbed.view.tables import GAP_NAMES
 NOTHING_DB = -100.0
 """A ratio under this stands for nothing that could be told from the noise."""
 _NOTABLE_DIFFERENCE = 0.02
-_COMBINING = {"air": "all radios send at once", "summed": "radios take turns, and are summed"}
+_COMBINING = {"air": "the signals add in the air", "summed": "separate captures are summed"}
 KINDS = (
     "Measured comes from the errors of received symbols. Modeled is the paper's SINR on this "
     "bench's channel and noise. Reference is the paper's Monte-Carlo. SE is in bit/s/Hz, summed "
@@ -42,7 +42,7 @@ def origin(*runs: Summary) -> str:
         f"{'' if runs[1:] else f'; K = {first.users}'}. Blocks: {tally}."
     )
     summed = [WAYS[w].lower() for w in WAYS if any(r.combining[w] == "summed" for r in runs)]
-    turns = f" Radios take turns on the {' and '.join(summed)}, and are summed as if in step."
+    turns = f" On the {' and '.join(summed)}, separate captures are summed as if in step."
     return said + turns * bool(summed)
 
 
@@ -140,8 +140,8 @@ def motion(variant: VariantSummary) -> str:
     if variant.motion_db > NOTHING_DB:
         change = f"by {variant.motion_db:.0f} dB"
     return (
-        f"The turnaround from pilots to downlink took {1e3 * variant.turnaround_s:,.1f} ms. The "
-        f"channel changed {change} meanwhile, and ageing cost {ageing:z.2f} bit/s/Hz."
+        f"The downlink came {1e3 * variant.turnaround_s:,.1f} ms after the channel was last "
+        f"measured. It changed {change} meanwhile, and ageing cost {ageing:z.2f} bit/s/Hz."
     )
 
 

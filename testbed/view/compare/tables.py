@@ -53,9 +53,9 @@ def terms(comparison: Comparison) -> str:
     many = any(len(each) > _MOST_VARIANTS for each in variants)
     capped = any(v.delivered and v.delivered.capped for each in variants for v in each)
     return (
-        "Measured figures come from received samples. ± is half a 95 % interval, and holds for that "
-        "run's room. SE is in bit/s/Hz, and EE is on modeled watts. Outage is the share of (block, "
-        "user) pairs with an SINR under 0 dB in either direction."
+        "Measured figures come from received samples. ± is half a 95 % interval, and holds for "
+        "that run's room. SE is in bit/s/Hz, and EE is on modeled watts. Outage is the share of "
+        "(block, user) pairs with an SINR under 0 dB in either direction."
         + f" A run of over {_MOST_VARIANTS} variants shows each method at its best N." * many
         + f" {captions.CAPPED}" * capped
     )
