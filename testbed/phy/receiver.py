@@ -14,8 +14,8 @@ __all__ = ["MAX_OFFSET", "Reception", "receive"]
 
 _MAX_TIMING_DRIFT = 1e-3
 """Samples, over a frame. It leaves about −70 dB of intersymbol interference."""
-_GARBLED = 0.3
-"""The share of the preamble's power that a beacon may leave unexplained, beyond noise."""
+_GARBLED = 0.05
+"""The share of the preamble's power that echoes may leave in a beacon, beyond noise."""
 
 
 def receive(
@@ -72,7 +72,9 @@ def receive(
         noise=noise,
         response_variance=variance / len(kept),
         offset=offset,
-        torn=bool(unread or not sound.all()),
+        torn=bool(
+            unread or not sound.all() or scatter > _GARBLED * power(response).mean() + 4 * variance
+        ),
         slot_responses=at_slots,
         scatter=scatter / max(power(response).mean(), variance),
         train=None if unread else train,

@@ -16,7 +16,6 @@ from testbed.radio.protocol import Identity, Settings
 from testbed.record.fields import Flag, Matrix, Packed, PerUser, Scalar, Stored, Vector, Whole
 from testbed.study.rows import Row
 from testbed.trial.faults import Problem
-from testbed.trial.frames.takes import Usual
 from testbed.trial.results import BlockResult, Delivery, Errors, Health, MeterInfo, Outcome
 from testbed.trial.scoring.own_functions import OwnWork
 from testbed.trial.setup.calibration import Calibration, Conditions
@@ -138,16 +137,6 @@ class StoredFrontEnd(Stored):
     dc_pattern: Packed | None
 
 
-class StoredUsual(Stored):
-    kind = Usual
-    floor: Vector
-    noise: Vector
-    duty: float
-    error: float
-    gains: Matrix | None
-    wobble_db: float
-
-
 class StoredCalibration(Stored):
     """It holds for the blocks that follow it."""
 
@@ -248,6 +237,7 @@ class StoredResult(Stored):
     outcomes: tuple[StoredOutcome, ...]
     response: Packed | None = None
     retakes: dict[str, int] = Field(default_factory=dict)
+    spoilt: dict[str, tuple[int, ...] | None] = Field(default_factory=dict)
 
 
 class StoredPlan(Stored):
@@ -259,7 +249,6 @@ class StoredPlan(Stored):
     revision: Whole = 2
     """Of the receive code. A resumed recording of version 2 has blocks of both."""
     backwards: bool = False
-    usual: dict[str, StoredUsual] = Field(default_factory=dict)
     lead_s: float | None = None
 
 

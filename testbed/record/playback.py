@@ -125,7 +125,8 @@ def recorded_links(bench: Bench, block: Block) -> Links:
         shifts_hz=plan.calibration.shifts_hz,
         revision=plan.revision,
         front_ends=plan.calibration.front_ends,
-        usual=dict(plan.usual),
+        spoilt=block.result.spoilt,
+        rehears=True,
     )
 
 

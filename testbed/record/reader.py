@@ -150,7 +150,6 @@ class Entries:
             first_sent=block.plan.first_sent,
             revision=block.plan.revision,
             backwards=block.plan.backwards,
-            usual={link: usual.restore() for link, usual in block.plan.usual.items()},
             lead_s=block.plan.lead_s,
         )
         return Entry(block.result.restore(), plan, block.shots)

@@ -53,7 +53,6 @@ def run_blocks(
             first_sent=first_sent,
             margins_db=margins.next_db,
             backwards=backwards,
-            usual=dict(links.usual),
             lead_s=lead_s,
         )
         result = BlockResult(index, "kept", time.time(), time.time())
@@ -83,7 +82,8 @@ def _measured(
     except SignalError as error:
         fault = error
     retakes = dict[str, int](links.retakes + rig.calibration_retakes())
-    result = replace(result, health=rig.health(links, plan.calibration), retakes=retakes)
+    health = rig.health(links, plan.calibration)
+    result = replace(result, health=health, retakes=retakes, spoilt=dict(links.spoilt))
     if fault := rig.verdict(links, fault):
         rig.flagged(fault)
         return replace(result, status="flagged", reason=fault.reason, detail=fault.cause)

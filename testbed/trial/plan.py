@@ -1,7 +1,7 @@
 """All that is settled before a block goes on air. With the captures, it fixes the result."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -14,7 +14,6 @@ from testbed.mimo.processing import Processing
 from testbed.phy.symbols import known_symbols
 from testbed.trial.frames.links import REVISION, Offsets
 from testbed.trial.frames.modems import modem_of
-from testbed.trial.frames.takes import Usual
 from testbed.trial.setup.calibration import Calibration
 from testbed.trial.wiring import Wiring
 
@@ -40,8 +39,6 @@ class BlockPlan:
     revision: int = REVISION
     backwards: bool = False
     """Whether the queue of variants runs from its end to `first_sent`."""
-    usual: dict[str, Usual] = field(default_factory=dict)
-    """As `Links` had it when the block began."""
     lead_s: float | None = None
     """Under `track`, how long the last block's downlinks followed their probes."""
 

@@ -14,6 +14,7 @@ from testbed.radio.protocol import Backend, Identity, Origin
 from testbed.study.rows import Row
 from testbed.trial.faults import Reason
 from testbed.trial.frames.air import Shot
+from testbed.trial.frames.links import Spoilt
 from testbed.trial.frames.modems import modem_of
 from testbed.trial.plan import BlockPlan
 from testbed.trial.scoring.own_functions import OwnWork
@@ -154,6 +155,8 @@ class BlockResult:
     """The physical uplink of a kept block, ``[..., P, Q]``."""
     retakes: dict[str, int] = field(default_factory=dict)
     """By cause, the captures that were taken again, with those of a calibration just before."""
+    spoilt: Spoilt = field(default_factory=dict)
+    """What of the block's captures was not used. A replay follows it, and judges nothing anew."""
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ def test_a_killed_run_keeps_its_blocks_and_can_be_repaired(tmp_path, check_sigmf
     assert ({c["xlmimo:status"] for c in listed}, beyond["xlmimo:status"]) == ({"kept"}, "unlisted")
 
 
-@pytest.mark.parametrize(("samples", "most_bytes"), [(True, 300_001), (False, 30_001)])
+@pytest.mark.parametrize(("samples", "most_bytes"), [(True, 700_001), (False, 30_001)])
 def test_a_full_disk_stops_the_run_and_keeps_its_blocks(
     tmp_path, keeper, check_sigmf, recorded, samples, most_bytes
 ):

@@ -23,7 +23,8 @@ from tests.benches import small_bench
 
 
 def parts(block):
-    return [asdict(part) for part in (block.result, block.plan, *block.shots)]
+    plan = replace(block.plan, margins_db=())  # A replay takes the MCS that was sent.
+    return [asdict(part) for part in (block.result, plan, *block.shots)]
 
 
 def test_all_that_the_run_handed_out_comes_back(recorded):

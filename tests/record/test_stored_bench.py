@@ -46,7 +46,7 @@ def test_the_files_that_the_bench_names_are_not_needed(tmp_path):
     np.save(channels, np.random.default_rng(0).standard_normal((40, 16)).view(complex))
     bench = small_bench(overlay={"channels": channels, "axes": "users,antennas"})
     summary = testbed.run(bench, blocks=2, selector="hrnp,all", out=tmp_path / "run")
-    assert any("Rows dropped for NaN: 0" in note for note in summary.notes)
+    assert any("channels.npy" in note for note in summary.notes)
     assert testbed.replay(tmp_path / "run", n=4).reference.se_ul > 0
 
     channels.unlink()

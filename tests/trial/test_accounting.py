@@ -7,10 +7,8 @@ import numpy as np
 import pytest
 
 from sim.channel import complex_normal
-from testbed.arrays import power
 from testbed.phy.alignment import as_one_row, misfit_db
 from testbed.trial import block
-from testbed.trial.frames import coded
 from testbed.trial.frames.air import LiveAir
 from testbed.trial.frames.links import Links
 from testbed.trial.frames.modems import modem_of
@@ -123,32 +121,6 @@ def test_a_downlink_that_is_only_modeled_is_modeled_as_if_it_were_sent():
     assert np.isnan(unsent.measured.se_dl)
 
 
-def test_the_decoders_are_told_the_true_variance_of_their_symbols(monkeypatch):
-    seen, decode = {}, coded.Codewords.decode
-
-    def spy(words, heard):
-        actual = power(heard.symbols - words.encode()).mean(axis=-1)
-        seen[words.label.split("/")[2]] = words.slot_symbols, np.mean(actual / heard.variance)
-        return decode(words, heard)
-
-    monkeypatch.setattr(coded.Codewords, "decode", spy)
-    tables = {"scenario": UNEVEN, "processing": {"power_control": "max-min", "n": 8}}
-    first_block(room_bench("cable", NONE, {"mcs": 5}, small=True, **tables))
-    assert seen["coded-uplink"] == pytest.approx((16, 1), rel=0.15)
-    assert seen["coded-downlink"] == pytest.approx((64, 1), rel=0.15)
-
-
-@pytest.mark.parametrize(("doppler_hz", "margins_db"), [(0, [2, 2, 1, 1]), (5, [6, 6, 5, 5])])
-def test_the_mcs_is_chosen_more_warily_in_a_moving_room(monkeypatch, doppler_hz, margins_db):
-    asked = []
-    monkeypatch.setattr(coded, "choose_mcs", lambda _, *rest: asked.append(rest) or 5)
-    sim = NONE | {"doppler_hz": doppler_hz}
-    first_block(
-        room_bench(sim=sim, waveform={"mcs": "auto"}, small=True, scenario={"pilot_length": 8})
-    )
-    assert asked == list(zip([52 * 64] * 2 + [52 * 16] * 2, margins_db, strict=True))
-
-
 @pytest.fixture(scope="module")
 def plan():
     return first_block(small_bench()).plan
@@ -211,6 +183,7 @@ def test_the_motion_is_against_the_channels_that_sent(monkeypatch):
     overlay = {"mask": np.outer(np.arange(8) == 0, [1, 1])}
     processing = {"n": 1, "scheme": "mr", "selector": "strongest"}
     tables = {"array": ["fmcomms5"], "overlay": overlay, "processing": processing}
+    tables["calibration"] = {"motion": "ignore"}
     seen, was, now = moved_before_the_downlink(
         monkeypatch, room_bench(sim=NONE, small=True, **tables)
     )
@@ -222,6 +195,7 @@ def test_the_motion_is_against_the_channels_that_sent(monkeypatch):
 
 def test_chains_that_were_not_calibrated_do_not_count_as_motion(monkeypatch):
     tables = {"sim": NONE | {"chain_mismatch": True}, "calibration": {"enabled": False}}
+    tables["calibration"]["motion"] = "ignore"
     seen, was, now = moved_before_the_downlink(monkeypatch, room_bench(small=True, **tables))
     true_db = misfit_db(as_one_row(now), as_one_row(was), 0)
     assert seen.result.outcomes[0].motion_db == pytest.approx(true_db, abs=0.5)

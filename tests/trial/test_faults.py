@@ -56,8 +56,8 @@ def boards(array="fmcomms5"):
     [
         (Fault.SAMPLE_LOSS, {}, "kept"),
         (Fault.READ_TIMEOUT, {}, "kept"),
-        (Fault.TORN_BLOCK, {}, "torn"),
-        (Fault.CALIBRATION_BURST, {}, "clipping"),
+        (Fault.TORN_BLOCK, {}, "kept"),
+        (Fault.CALIBRATION_BURST, {}, "kept"),
         (Fault.PHASE_JUMP, {}, "calibration drift"),
         (Fault.HANG, {}, "radio lost"),
         (Fault.DAEMON_DEATH, {"duration_s": 0.1}, "radio lost"),

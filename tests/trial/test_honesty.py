@@ -75,7 +75,7 @@ def test_a_masked_pair_shows_noise_only():
 def gap_with(scenario=(), sim=(), **tables):
     """With all antennas, so that no random choice among equals blurs the terms, and long pilots,
     so that distortion shows in the data and not in the estimates."""
-    scenario = SHORT | {"noise_ul_dbm": -80, "pilot_length": 32} | dict(scenario)
+    scenario = SHORT | {"noise_ul_dbm": -80, "pilot_length": 64} | dict(scenario)
     bench = bench_of(scenario=scenario, sim=NONE | dict(sim), **tables)
     result = testbed.run(bench, blocks=4, selector="all")
     gap = result.variants[0].gap

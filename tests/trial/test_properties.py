@@ -91,7 +91,8 @@ def test_repeated_slots_give_each_antenna_its_row_at_the_lowest_peak(rng, antenn
     ranges = Ranges(
         np.arange(antennas), np.zeros(antennas, int), some.first, some.first + some.repeats
     )
-    ranges.add(some.rows[:, None].astype(np.complex64), np.ones(4), slots.repeats**-0.5, totals)
+    for held in np.array_split(rng.permutation(some.rows.shape[1]), min(2, some.rows.shape[1])):
+        ranges.add(some.rows[:, None, held], held, np.ones(4), slots.repeats**-0.5, totals)
     assert np.moveaxis(totals, -1, 0) == pytest.approx(overlay * wanted[:, None], rel=1e-4)
 
 

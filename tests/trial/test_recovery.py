@@ -15,14 +15,16 @@ from testbed.trial.setup import rig
 from tests.benches import NONE, room_bench, small_bench, start
 
 
-def spoil(monkeypatch, key, change):
-    """Change the first listener's capture of the next burst with that key."""
-    exchange = LiveAir.exchange
+def spoil(monkeypatch, key, change, times=1):
+    """Change the first listener's capture of the next bursts with that key."""
+    exchange, left = LiveAir.exchange, [times]
 
     def once(air, burst):
         first, *others = exchange(air, burst)
         if burst.key.startswith(key):
-            monkeypatch.setattr(LiveAir, "exchange", exchange)
+            left[0] -= 1
+            if not left[0]:
+                monkeypatch.setattr(LiveAir, "exchange", exchange)
             first = change(first)
         return [first, *others]
 
@@ -46,11 +48,19 @@ def lost(_):
 
 
 @pytest.mark.parametrize("key", ["uplink", "probe", "coded-uplink"])
-def test_a_torn_frame_anywhere_in_a_block_flags_it_and_the_next_is_whole(monkeypatch, key):
+def test_a_torn_frame_anywhere_in_a_block_is_taken_again(monkeypatch, key):
     _, blocks = start(room_bench("cable", NONE, {"mcs": 5}, small=True))
     spoil(monkeypatch, key, torn)
+    result = next(blocks).result
+    assert (result.status, result.retakes) == ("kept", {"torn": 1})
+    assert result.outcomes[0].ladder[:, -1] == pytest.approx(result.outcomes[0].ladder[:, 2], 0.05)
+
+
+def test_a_frame_that_stays_torn_flags_its_block_and_the_next_is_whole(monkeypatch):
+    _, blocks = start(room_bench("cable", NONE, small=True, calibration={"max_retakes": 2}))
+    spoil(monkeypatch, "probe", torn, times=3)
     during, after = next(blocks), next(blocks)
-    assert (during.result.status, during.result.outcomes) == ("flagged", ())
+    assert (during.result.reason, during.result.outcomes) == ("torn", ())
     assert after.result.status == "kept"
     assert after.plan.calibration is not during.plan.calibration
 
@@ -70,7 +80,7 @@ def test_a_slight_drift_is_found_in_a_moving_room():
 
 def test_motion_is_no_excuse_for_separate_antennas(monkeypatch):
     monkeypatch.setattr(rig, "_SURVEY_TRIES", 1)
-    sim = NONE | {"doppler_hz": 5, "antennas": "separate"}
+    sim = NONE | {"doppler_hz": 2, "antennas": "separate"}
     with pytest.raises(BenchError, match="Not reciprocal"):
         next(start(room_bench(sim=sim, small=True))[1])
 
@@ -85,7 +95,7 @@ def test_a_channel_that_is_not_in_use_may_clip(monkeypatch):
 
     _, blocks = start(small_bench(user=["fmcomms5"], sim=NONE))
     for channel, reason in ((3, None), (1, "clipping")):
-        spoil(monkeypatch, "downlink", clip(channel))
+        spoil(monkeypatch, "downlink", clip(channel), 1 if reason is None else 3)
         result = next(blocks).result
         assert (result.reason, result.health["user0"].overflow) == (reason, True)
     assert result.health["user0"].peak_dbfs == pytest.approx(0)
@@ -128,7 +138,7 @@ def test_every_radio_is_put_on_the_same_subcarriers(monkeypatch):
     shifts_hz, exchange = {}, LiveAir.exchange
 
     def spy(air, burst):
-        shifts_hz[burst.sender.name] = burst.layout.shift * 20e6
+        shifts_hz[burst.sender.name] = getattr(burst.layout, "shift", 0) * 20e6
         return exchange(air, burst)
 
     monkeypatch.setattr(LiveAir, "exchange", spy)

@@ -55,6 +55,13 @@ class LiveAir:
     shots: list[Shot] = field(default_factory=list)
     skip_samples: int = 0
     """Some radios begin a capture with old samples, so its head is recorded but never read."""
+    max_samples: int | None = None
+    """Of a capture. Less is skipped where a frame leaves no room for it."""
+
+    def padded(self, count: int) -> int:
+        """What to capture, for that many samples after the head."""
+        padded = count + self.skip_samples
+        return max(count, min(padded, self.max_samples or padded))
 
     def exchange(self, burst: Burst) -> list[Capture]:
         sender = self.radios[burst.sender.name]
@@ -67,7 +74,7 @@ class LiveAir:
         del samples  # The radio has its own copy, and capturing needs the memory.
         listeners = [self.radios[station.name] for station in burst.listeners]
         # If this raises, the run silences or reconnects every radio.
-        captures = capture_all(listeners, self.skip_samples + burst.layout.capture_samples)
+        captures = capture_all(listeners, self.padded(burst.layout.capture_samples))
         sender.stop()
         if idle:
             sender.power_chains(np.ones(self.channels[sender.name], bool))

@@ -26,6 +26,8 @@ __all__ = ["Beacons", "Level", "Links", "Offsets", "aligning_phasors", "link_nam
 Offsets = dict[str, dict[str, float]]
 """Frequency offsets in hertz, by sender and then by listener."""
 
+Spoilt = dict[str, tuple[int, ...] | None]
+"""By frame and listener: the places of the slots that were not used, or None if nothing was."""
 Steer = Callable[[str], Complex]
 """Gives the slots afresh before each frame, whose key it is told."""
 
@@ -41,6 +43,7 @@ _TROUBLES: dict[Reason, str] = {
     "interference": "somebody else's signal kept hitting the frames on {}",
     "dropout": "a port on {} kept falling silent",
     "torn": "samples were lost or out of place in the frames on {}",
+    "long echoes": "the frames on {} are disturbed by their own echoes, far past the cyclic prefix",
     "no signal": "no preamble was found on {}",
 }
 _NO_SLOTS = np.zeros((0, 0, 0, 0), np.complex64)
@@ -108,6 +111,9 @@ class Links:
     retakes: Counter[Reason] = field(default_factory=Counter)
     """The captures that had to be taken again, wholly or in part, by cause."""
     retaken_samples: int = 0
+    spoilt: Spoilt = field(default_factory=dict)
+    rehears: bool = False
+    """Whether the frames are a recording's, so that `spoilt` is followed and none is judged."""
 
     @property
     def modem(self) -> Modem:
@@ -196,7 +202,7 @@ class _Sending:
         self._round += 1
         spent = self._round > links.bench.calibration.max_retakes
         if waiting and (spent or links.retaken_samples > MAX_BLOCK_SAMPLES):
-            raise self._fault(waiting[0], self._judges[waiting[0]].causes.most_common(1)[0][0])
+            raise self._fault(waiting[0], self._judges[waiting[0]].main_cause)
         for judge in () if waiting else self._judges.values():
             links.retakes += judge.disturbances
         return bool(waiting)
@@ -219,15 +225,26 @@ class _Sending:
         takes = {s: self._take(burst, s, numbers, sent) for s in listeners}
         for listener, take in takes.items():
             links.retaken_samples += bool(self._round) * self._captures[listener].samples.size
-            judge, trusted = self._judges[listener], links.revision < 3 and take.heard is not None
-            good = np.ones(len(numbers), bool) if trusted else judge.good_slots(take)
-            if judge.hopeless:
-                raise self._fault(listener, judge.hopeless, take.heard)
-            if good is None or not good.all():
-                _log.info("%s must hear some of that again: %s", listener.name, dict(judge.causes))
+            good = self._good_slots(f"{burst.key} at {listener.name}", listener, take)
             if good is not None and take.heard is not None:
                 self._keep(burst, listener, take.heard, np.where(good, numbers, -1))
         self._bursts += 1
+
+    def _good_slots(self, name: str, listener: Station, take: Take) -> Mask | None:
+        links, judge = self._links, self._judges[listener]
+        if not links.rehears:
+            good = judge.good_slots(take)
+            if judge.hopeless:
+                raise self._fault(listener, judge.hopeless, take.heard)
+            if good is None or not good.all():
+                _log.info("%s must be taken again: %s", name, dict(judge.causes))
+                links.spoilt[name] = None if good is None else tuple(np.flatnonzero(~good).tolist())
+            return good
+        if (spoilt := links.spoilt.get(name, ())) is None:
+            return None
+        if take.heard is None or (take.heard.slot_responses is None and take.sent.size):
+            raise self._fault(listener, "no signal")
+        return np.isin(np.arange(len(take.numbers)), spoilt, invert=True)
 
     def _judge(self, link: str) -> Judge:
         links = self._links

@@ -124,15 +124,25 @@ class Judge:
     _misfits: dict[int, list[float]] = field(default_factory=dict)
     """By slot, in the takes whose beacons were sound around it."""
 
+    @property
+    def main_cause(self) -> Reason:
+        """Extra energy that was not there while nobody sent is the link's own, come late."""
+        cause = max(self.causes, key=self.causes.__getitem__, default="torn")
+        if cause == "interference" and self.learning and self.usual and not self.usual.duty:
+            return "long echoes" if self.modem.band else "torn"
+        return cause
+
     def good_slots(self, take: Take) -> Mask | None:
         """None if nothing of the take can be used."""
         heard = take.heard
+        if heard is not None and abs(heard.offset) > MAX_OFFSET:
+            return self._void(take, _Doubt("offset too large", abs(heard.offset), plain=False))
         if heard is None or heard.train is None:
             return self._void(take, self._unread(take))
         noise = heard.noise + 2 * self.front_end.tone_power * self.modem.noise_share
         misfit = Misfit(heard, take.sent, take.wanted, noise, self._most_error())
         if doubt := self._doubt(take, heard, misfit):
-            if take.clipped or doubt.cause == "offset too large" or not self._would_last(doubt):
+            if take.clipped or not self._would_last(doubt):
                 return self._void(take, doubt)
             misfit = Misfit(heard, take.sent, take.wanted, noise)
         good, own = self._fitting(take, misfit)
@@ -179,8 +189,6 @@ class Judge:
             louder = self.usual and self.usual.gains is not None and self.usual.gains.mean()
             rose = louder and heard.train.error.mean() > 1.5 * louder
             return _Doubt("interference" if rose else "torn")
-        if abs(heard.offset) > MAX_OFFSET:
-            return _Doubt("offset too large", abs(heard.offset), plain=False)
         if self.usual is not None and (doubt := self._changed(heard, self.usual, take.on, level)):
             return doubt
         if not take.sent.size and 2 * sound.sum() < len(sound):
@@ -190,16 +198,17 @@ class Judge:
     def _unread(self, take: Take) -> _Doubt:
         """No lock. On a link that has never had one, a few takes are enough to give up."""
         usual = self.usual
-        steady = usual is not None and usual.wobble_db < _FADING_DB
-        if take.heard is not None:
-            return _Doubt("torn", plain=steady)
         loud = usual and take.loudness * self.modem.noise_share > 4 * usual.noise.mean()
         if usual and usual.gains is not None:
-            return _Doubt("interference" if loud else "dropout", plain=steady)
-        if usual and usual.duty and loud:
+            steady = usual.wobble_db < _FADING_DB
+            if take.heard is not None or not loud:
+                return _Doubt("torn" if take.heard else "dropout", plain=steady)
+            drowned = take.loudness > usual.gains.max() * self.modem.full_scale**2
+            return _Doubt("interference" if drowned or usual.duty else "no signal", plain=drowned)
+        if usual and usual.duty and (loud or take.heard):
             return _Doubt("interference")
-        cause: Reason = "clipping" if take.clipped else "no signal"
-        return _Doubt(cause, 1.0, _ALIKE_TAKES * (1 + bool(loud)), plain=False)
+        cause: Reason = "clipping" if take.clipped else "torn" if take.heard else "no signal"
+        return _Doubt(cause, 1.0, _ALIKE_TAKES * (2 if loud or take.heard else 1), plain=False)
 
     def _noisy(self, heard: Reception, usual: Usual, level: float) -> _Doubt | None:
         """In the silence. What the senders add to it fades in and out with their signal."""

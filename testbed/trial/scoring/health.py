@@ -42,7 +42,7 @@ class HealthTally:
             problems = list(alike)
             note = f"{sentence(kind, describe(problems))} {problems[0].remedy}"
             self._notes.setdefault((kind, *((p.radio, p.channel) for p in problems)), note)
-        if result.reason in OF_A_CHANNEL:
+        if result.reason in OF_A_CHANNEL and result.detail.partition(": ")[2].startswith("at "):
             note = f"Block {result.index} was left out. {result.detail} {REMEDIES[result.reason]}"
             self._notes.setdefault(result.detail.partition(",")[0], note)
 

@@ -17,9 +17,10 @@ from testbed.study.scheduling.totals import BATCHES
 from testbed.study.statistics import Moments, share_ci95
 from testbed.trial.margins import Margins
 from testbed.trial.results import GAP_STEPS, BlockResult, Errors, Header, Outcome
+from testbed.trial.scoring.causes import disturbance_notes, room_notes
 from testbed.trial.scoring.delivered import DeliveryTally, delivery_notes
 from testbed.trial.scoring.health import HealthTally
-from testbed.trial.scoring.notes import room_notes, run_notes
+from testbed.trial.scoring.notes import run_notes
 from testbed.trial.scoring.ranking import Entrant, best_sizes, edge_notes, with_gains
 from testbed.trial.setup.calibration import Calibration
 from testbed.trial.summary import Figures, Kind, Savings, Summary, UserFigures, VariantSummary
@@ -34,6 +35,7 @@ class Tally:
         self._variants = [_VariantTally(header, self._wiring) for _ in header.references]
         self._statuses: Counter[str] = Counter()
         self._flagged: Counter[str] = Counter()
+        self._retakes: Counter[str] = Counter()
         self._calibration: Calibration | None = None
         self._calibrations, self._worst_residual_db = 0, -math.inf
         self._worst_echo_db = -math.inf
@@ -42,6 +44,7 @@ class Tally:
 
     def add(self, result: BlockResult, calibration: Calibration) -> None:
         self._statuses[result.status] += 1
+        self._retakes.update(result.retakes)
         self._health.add(result, calibration)
         self.margins.add(result)
         if result.status == "flagged":
@@ -75,14 +78,16 @@ class Tally:
             lost=self._statuses["lost"],
             calibrations=self._calibrations,
             calibration_residual_db=_known(self._worst_residual_db),
-            combining=self._wiring.combining,
+            combining=self._wiring.combining
+            | ({"dl": "summed"} if bench.motion == "freeze" else {}),
             power_source="metered" if metered else "modeled",
             meter_covers=header.meter.covers if header.meter and metered else None,
             variants=variants,
             best_n=best_sizes(entrants),
             notes=run_notes(header, metered, self._statuses["kept"])
             + self._health.notes
-            + room_notes(bench, variants, self._worst_echo_db)
+            + tuple(disturbance_notes(self._retakes, self._flagged))
+            + tuple(room_notes(bench, variants, self._worst_echo_db))
             + edge_notes(entrants)
             + delivery_notes(bench, {v.label: v.delivered for v in variants}),
             stopped=stopped,
@@ -92,6 +97,8 @@ class Tally:
             downlink_csi=bench.calibration.downlink_csi,
             bandwidth_hz=bench.scenario.bandwidth_hz,
             symbol_rate_hz=header.symbol_rate_hz,
+            motion=bench.motion,
+            retakes=dict(self._retakes),
         )
 
 

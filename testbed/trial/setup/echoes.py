@@ -78,6 +78,7 @@ def as_ofdm(links: Links) -> Links:
         usual=usual,
         front_ends={},
         retakes=Counter(),
+        spoilt={},
     )
 
 

@@ -27,7 +27,7 @@ _LONG_SAMPLES, _SHORT_SAMPLES, _SHORT_CAPTURES = 32_768, 8192, 3
 _BUSY_CAPTURES = 6
 _IMAGE_TAKES, _IMAGE_LEFT = 5, 1e-6
 _MOST_LEAKS = 7
-_TRAINING_LEVELS, _TRAINING_SYMBOLS = (1.0, 0.3, 0.6, 0.15), 32
+_TRAINING_LEVELS, _TRAINING_SYMBOLS = (1.0, 0.3, 0.6, 0.15) * 2, 16
 _log = logging.getLogger(__name__)
 
 
@@ -90,7 +90,7 @@ def learn_notches(links: Links, key: str, sender: Station, reach: Complex) -> No
 def listen(links: Links, radio: Radio, station: Station, count: int) -> Complex:
     """That many samples of its channels in use, or as many as fit, after any old ones."""
     count = min(count, links.frame_samples)
-    capture = radio.capture(links.bench.calibration.skip_samples + count)
+    capture = radio.capture(count + min(links.bench.calibration.skip_samples, links.frame_samples))
     return capture.samples[: station.channels, -count:]
 
 

@@ -53,6 +53,7 @@ class Rig:
         self._reconnects = 0
         self._loss: RadioError | None = None
         self._frame_samples = MAX_FRAME_SAMPLES
+        self._buffer: int | None = None
         self._offsets_hz: Offsets = {}
         self._calibration: Calibration | None = None
         self._shots: list[Shot] = []
@@ -64,7 +65,9 @@ class Rig:
     def links(self) -> tuple[Links, LiveAir]:
         """A fresh view of the radios, which has captured nothing yet."""
         channels = {radio.name: radio.hardware.channels for radio in self._bench.radio}
-        air = LiveAir(self._radios, channels, skip_samples=self._bench.calibration.skip_samples)
+        air = LiveAir(
+            self._radios, channels, [], self._bench.calibration.skip_samples, self._buffer
+        )
         links = Links(self._bench, self._wiring, air, self._frame_samples, self._offsets_hz)
         if known := self._calibration:
             links.shifts_hz, links.front_ends = known.shifts_hz, known.front_ends
@@ -119,9 +122,8 @@ class Rig:
                     "its chips would not line up.",
                     "Restart the board, and check that it runs the stock device tree of its kind.",
                 )
-        skip = self._bench.calibration.skip_samples
-        buffer = min(radio.max_samples for radio in settings.values())
-        self._frame_samples = min(MAX_FRAME_SAMPLES, longest_frame(buffer - skip))
+        self._buffer = buffer = min(radio.max_samples for radio in settings.values())
+        self._frame_samples = min(MAX_FRAME_SAMPLES, longest_frame(buffer))
         check_block_fits(self._bench, self._wiring, self._frame_samples)
         self._need = _Need.LEVELS
 

@@ -41,7 +41,12 @@ class Watch:
 
     def suspects(self, links: Links, fault: SignalError | None = None) -> bool:
         """Whether what those links have heard calls for an examination. A fade passes."""
-        unheard = fault is not None and fault.reason in ("no signal", "torn", "dropout")
+        unheard = fault is not None and fault.reason in (
+            "no signal",
+            "torn",
+            "dropout",
+            "interference",
+        )
         signs = _signs(links)
         self._excused &= signs
         self._unexplained = signs - self._excused
