@@ -103,7 +103,12 @@ def link(summary: Summary) -> str:
     up, down = (_COMBINING[summary.combining[way]] for way in WAYS)
     ways = f"Both ways, {up}." if up == down else f"Uplink: {up}. Downlink: {down}."
     sent = waveform(summary.waveform, summary.subcarriers)
-    return f"{sent}, with downlink CSI by {summary.downlink_csi}. {ways}"
+    again = ", ".join(f"{count:,} for {cause}" for cause, count in summary.retakes.items())
+    return (
+        f"{sent}, with downlink CSI by {summary.downlink_csi} and motion set to {summary.motion}. "
+        + ways
+        + f" Captures taken again: {again}." * bool(again)
+    )
 
 
 def counts(summary: Summary) -> str:

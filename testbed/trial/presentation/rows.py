@@ -44,6 +44,8 @@ def variant_rows(summary: Summary) -> Iterator[Record]:
             "unmetered_ee_bit_per_j": unmetered.ee_bit_per_j,
             "unmetered_ee_ci95": unmetered.ee_ci95,
             "series": variant.series,
+            "motion": summary.motion,
+            "retakes": sum(summary.retakes.values()),
         }
 
 
