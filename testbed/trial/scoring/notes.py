@@ -1,16 +1,12 @@
 """What a reader must be told to take a run's figures rightly."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from testbed.bench import Bench
 from testbed.bench.method import Overlay
 from testbed.trial.results import Header
-from testbed.trial.setup.echoes import echo_note
-from testbed.trial.summary import VariantSummary
 from testbed.trial.wiring import Wiring
 
-_NOTABLE_AGEING = 0.05
-"""Of the modeled downlink SE."""
 _ORIGINS = {
     "simulated": "The samples come from simulated radios. Nothing here was measured on hardware.",
     "emulated": "The samples come from emulated boards, through pyadi-iio and libiio. "
@@ -26,22 +22,6 @@ def run_notes(header: Header, metered_blocks: int, kept_blocks: int) -> tuple[st
         notes += [f"The run was resumed, with a new calibration, at block {resumed}."]
     notes += _on_the_meter(header, metered_blocks, kept_blocks)
     return tuple(notes)
-
-
-def room_notes(bench: Bench, variants: Sequence[VariantSummary], echo_db: float) -> tuple[str, ...]:
-    """What the echoes and their motion have done to the figures."""
-    notes = [echo_note(bench.waveform, echo_db)]
-    worst = max(variants, key=lambda variant: variant.gap["dl"]["ageing"] or 0.0)
-    ageing, several = worst.gap["dl"]["ageing"] or 0.0, len(variants) > 1
-    if worst.motion_db is not None and ageing > _NOTABLE_AGEING * (worst.modeled.se_dl or 0):
-        notes.append(
-            f"The room moves: the channel changed by {worst.motion_db:.0f} dB between the pilots "
-            f"and the downlink, which cost {f'{worst.label} ' * several}{ageing:.1f} bit/s/Hz. "
-            "That is the gap's 'ageing'."
-            + " Variants take turns to go first, and each would age less if it ran alone."
-            * several
-        )
-    return tuple(filter(None, notes))
 
 
 def _on_the_bench(bench: Bench) -> Iterator[str]:
