@@ -1,5 +1,7 @@
 """The sentences that stand beside a run's tables, in the terminal and in the report."""
 
+from collections import Counter
+
 import numpy as np
 
 from testbed.arrays import Real
@@ -43,7 +45,9 @@ def origin(*runs: Summary) -> str:
     )
     summed = [WAYS[w].lower() for w in WAYS if any(r.combining[w] == "summed" for r in runs)]
     turns = f" On the {' and '.join(summed)}, separate captures are summed as if in step."
-    return said + turns * bool(summed)
+    retakes = sum((Counter(run.retakes) for run in runs), Counter[str]())
+    again = ", ".join(f"{count:,} for {cause}" for cause, count in retakes.items())
+    return said + f" Captures taken again: {again}." * bool(again) + turns * bool(summed)
 
 
 def scope(*runs: Summary) -> str:
@@ -103,12 +107,8 @@ def link(summary: Summary) -> str:
     up, down = (_COMBINING[summary.combining[way]] for way in WAYS)
     ways = f"Both ways, {up}." if up == down else f"Uplink: {up}. Downlink: {down}."
     sent = waveform(summary.waveform, summary.subcarriers)
-    again = ", ".join(f"{count:,} for {cause}" for cause, count in summary.retakes.items())
-    return (
-        f"{sent}, with downlink CSI by {summary.downlink_csi} and motion set to {summary.motion}. "
-        + ways
-        + f" Captures taken again: {again}." * bool(again)
-    )
+    csi = f"downlink CSI by {summary.downlink_csi}"
+    return f"{sent}, with {csi} and motion set to {summary.motion}. {ways}"
 
 
 def counts(summary: Summary) -> str:

@@ -8,6 +8,7 @@ from rich.console import Console
 import testbed
 from testbed.show.cells import figure
 from testbed.trial.results import MeterInfo
+from testbed.trial.scoring.causes import disturbance_notes
 from testbed.trial.summary import BestN
 from testbed.view import captions, tables
 from testbed.view.comparison import comparison
@@ -43,6 +44,14 @@ def test_the_result_comes_first_and_leaves_room_for_two_notes(coded):
         assert words in shown(summary)
     assert notes[0] not in shown(summary)
     assert all(note in shown(summary, details=True) for note in notes)
+
+
+def test_retakes_are_counted_and_only_lost_blocks_call_for_action(coded):
+    retakes = {"interference": 29, "dropout": 2}
+    notes = tuple(disturbance_notes(retakes, {"dropout": 1}))
+    summary = replace(coded.summary, retakes=retakes, notes=notes)
+    assert "taken again: 29 for interference, 2 for dropout" in shown(summary)
+    assert [note.split()[:2] for note in summary.cautions()] == [["Dropouts", "cost"]]
 
 
 def test_the_gap_is_split_at_the_modeled_figure(trial):

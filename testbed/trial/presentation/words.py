@@ -15,8 +15,11 @@ WAYS = {"ul": "Uplink", "dl": "Downlink"}
 SOURCES = {"simulated": "simulated radios", "emulated": "emulated boards", "hardware": "hardware"}
 _ROUTINE = (
     "The samples come from",
-    "The uplink is summed",
-    "The downlink is summed",
+    "The uplink is summed from",
+    "The downlink is summed from",
+    "Interference hit",
+    "Dropouts hit",
+    "Lost samples hit",
     "The precoders come from",
     "The run was resumed",
     "Not needed for",
