@@ -21,7 +21,9 @@ Cause = Literal["interference", "dropout", "torn"]
 
 _OVER_BEACONS = 2
 """A payload has higher peaks than a beacon, and so more distortion."""
-_GROSS, _OVER_NOISE, _PLAIN = 0.25, 10, 4
+_SLIGHT, _GROSS = 0.02, 0.25
+"""Errors, against the prediction."""
+_OVER_NOISE, _PLAIN = 10, 4
 
 
 class Misfit:
@@ -74,16 +76,17 @@ class Misfit:
         return bool(far or (self._sent.size and self.ratios.max() > _PLAIN))
 
     def cause(self) -> Cause:
-        """Of the symbols and beacons that are far off. A slight misfit is somebody's signal."""
+        """Of the symbols and beacons that are furthest off. A slight misfit is somebody's signal."""
         cells = self._at_beacons
         if self._sent.size:
             cells = [np.hstack(both) for both in zip(cells, self._powers[0], strict=True)]
         errors, heard, predicted = cells
-        gross = errors > np.maximum(_GROSS * predicted, _OVER_NOISE * self._noise[:, None])
-        extra = (heard - predicted)[gross].sum()
-        if extra >= errors[gross].sum() / 2:
-            return "interference"
-        return "dropout" if extra < -errors[gross].sum() / 2 else "torn"
+        shares = errors * (errors > _OVER_NOISE * self._noise[:, None]) / (predicted + 1e-30)
+        worst = shares > np.clip(shares.max() / 2, _SLIGHT, _GROSS)
+        extra, error = (heard - predicted)[worst].sum(), errors[worst].sum()
+        if extra < -error / 2:
+            return "dropout"
+        return "torn" if extra < error / 2 and shares.max() > _GROSS else "interference"
 
     @cached_property
     def _at_beacons(self) -> list[Real]:

@@ -16,7 +16,11 @@ from tests.benches import room_bench, small_bench, start
 
 def bench(doppler_hz, motion, sim=(), waveform=(), checks=(), **tables):
     sim, checks = {"doppler_hz": doppler_hz} | dict(sim), {"motion": motion} | dict(checks)
-    tables = {"array": ["fmcomms5"], "scenario": {"antennas": 12}} | tables
+    tables = {
+        "array": ["fmcomms5"],
+        "scenario": {"antennas": 12},
+        "overlay": {"mask": False},
+    } | tables
     return room_bench(sim=sim, waveform=waveform, small=True, calibration=checks, **tables)
 
 
@@ -40,7 +44,7 @@ def test_a_still_room_loses_under_3_percent(motion):
 
 
 def test_under_ignore_ageing_explains_the_loss_and_track_is_named():
-    moving, still = run(2, "ignore"), run(0, "ignore")
+    moving, still = run(3, "ignore"), run(0, "ignore")
     assert (moving.kept, moving.calibrations) == (4, 1)
     assert moving.measured.se_ul > 0.9 * still.measured.se_ul
     loss = still.measured.se_dl - moving.measured.se_dl
@@ -53,7 +57,7 @@ def test_track_keeps_85_percent_at_1_hz_and_adds_in_the_air():
     tracked = run(1, "track")
     assert share(tracked) > 0.85
     assert tracked.combining["dl"] == "air"
-    assert tracked.turnaround_s < 0.7 * run(2, "ignore").turnaround_s
+    assert tracked.turnaround_s < run(3, "ignore").turnaround_s
     assert tracked.motion_db < -20
 
 

@@ -8,6 +8,7 @@ import pytest
 
 import testbed
 from testbed.errors import BenchError
+from testbed.phy import ambient
 from testbed.trial.frames.air import LiveAir
 from tests.benches import room_bench, start
 
@@ -18,11 +19,16 @@ BLOCKS = 4
 def lab(kind="ofdm", sim=(), **tables):
     sim = {"rx_image_db": -200, "link_loss_db": 50} | dict(sim)
     scenario = {"antennas": 12} | tables.pop("scenario", {})
+    tables["overlay"] = {"mask": False}  # Else noise decides between antennas that see nobody.
     return room_bench(WAVEFORMS[kind], sim, {"kind": kind}, True, scenario=scenario, **tables)
 
 
 def traffic(kind, duty, over_noise_db):
     return {"traffic": [{"kind": kind, "duty": duty, "over_noise_db": over_noise_db}]}
+
+
+HOPPING = {"traffic": 4 * traffic("bluetooth", 1, 30)["traffic"]}
+"""So many that some hit a single carrier's narrow band."""
 
 
 def wired(kind, **keys):
@@ -61,7 +67,7 @@ def test_a_quiet_lab_takes_nothing_again(kind):
     ("sim", "cause"),
     [
         (traffic("wifi", 0.3, 45), "interference"),
-        (traffic("bluetooth", 1, 30), "interference"),
+        (HOPPING, "interference"),
         (wired("dropout", channel=1, direction="rx", share=0.1, rate=0.3), "dropout"),
         (wired("dropout", channel=1, direction="tx", rate=0.2), "dropout"),
     ],
@@ -95,24 +101,23 @@ def test_so_does_a_notch_that_falls_among_the_subcarriers():
 @pytest.mark.parametrize(("offset_hz", "words"), [(1e6, "+1.00 MHz"), (0, "at the carrier")])
 def test_a_tone_is_named_and_does_not_skew_the_model(offset_hz, words):
     tone = wired("interferer", radio="array0", power_dbm=-55, offset_hz=offset_hz)
-    result = testbed.run(lab(sim=tone, safety={"max_tx_gain_db": -20}), blocks=2)
+    result = testbed.run(
+        lab(sim=tone | {"link_loss_db": 17}, safety={"max_tx_gain_db": -20}), blocks=2
+    )
     assert result.kept == 2
     assert 0.85 < result.measured.se_ul / result.modeled.se_ul < 1.03
     assert any(words in note and "Interference" in note for note in result.notes)
 
 
-def test_a_tone_that_starts_later_raises_the_noise_of_its_own_subcarriers_only():
-    (array, _), blocks = start(lab())
-    before = next(blocks).result.outcomes[0].modeled.sinr_ul
-    array.transceiver.interfere(0, -93, 10 * 20e6 / 64)
-    array.transceiver.interfere(1, -93, 10 * 20e6 / 64)
-    block, twin = next(blocks), quiet("ofdm")[1]
-    lost_db = 10 * np.log10(
-        twin.outcomes[0].modeled.sinr_ul / block.result.outcomes[0].modeled.sinr_ul
-    )
-    assert lost_db.shape == before.shape
-    assert lost_db.mean(axis=1).argmax() == 26 + 9
-    assert lost_db[26 + 9].mean() > 5 > 1 > abs(np.median(lost_db))
+def test_a_tone_that_is_not_cancelled_raises_the_noise_of_its_own_subcarrier_only(monkeypatch):
+    twin = quiet("ofdm")[0].outcomes[0]
+    monkeypatch.setattr(ambient, "_MOST_TONES", 0)
+    (result,) = results(lab(sim=wired("spur", level_dbfs=-50, offset_hz=10 * 20e6 / 64)), 1)
+    (outcome,) = result.outcomes
+    lost_db = 10 * np.log10(twin.modeled.sinr_dl / outcome.modeled.sinr_dl).mean(axis=1)
+    assert lost_db.argmax() == 26 + 9
+    assert lost_db.max() > 10 > 1.5 > abs(np.median(lost_db))
+    assert outcome.measured.sinr_dl[35] == pytest.approx(outcome.modeled.sinr_dl[35], rel=0.5)
 
 
 def test_a_cable_that_is_off_for_longer_than_the_retakes_flags_its_block():

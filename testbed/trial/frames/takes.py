@@ -231,9 +231,10 @@ class Judge:
         train, noise = heard.train, heard.noise.mean() / self.modem.full_scale**2
         allowed = (_ROUGHER + usual.wobble_db) * usual.error + DISTORTION * level
         allowed += np.mean(train.echo) / 2 + noise * (chance(train.responses.size) - 1)
-        if (error := float(train.error.mean())) > allowed:
-            return _Doubt("interference", error, plain=error > _ROUGHER * allowed)
         fall_db = 0.0 if usual.gains is None else float(usual.falls_db(heard, on).max())
+        if (error := float(train.error.mean())) > allowed:
+            fell = fall_db > 0.5 + 2 * usual.wobble_db
+            return _Doubt("dropout" if fell else "interference", error, plain=error > 3 * allowed)
         fade_db = _FALL_DB + _WOBBLES * usual.wobble_db
         if fall_db > min(fade_db, _DEEPEST_FADE_DB):
             plain = fall_db > fade_db + _WOBBLES * usual.wobble_db
