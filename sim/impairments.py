@@ -93,7 +93,7 @@ def late_stage_noise_mw_per_hz(filling_input_dbm: Reals) -> Reals:
     return np.asarray((factor - 10 ** (_NOISE_FIGURE_DB[0] / 10)) * 10 ** (THERMAL_DBM_PER_HZ / 10))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Reference:
     """A reference oscillator. Its error moves the carrier and the sample clock alike."""
 

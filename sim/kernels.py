@@ -31,13 +31,13 @@ def phasors(turns: Reals) -> Samples:
     return out
 
 
-def white_noise(count: int, rng: np.random.Generator) -> Floats:
+def white_noise(count: int, key: np.uint64) -> Floats:
     """Unit normal values, as 65,536 equally likely quantiles: five times as fast as NumPy's.
 
     Single values end at 4.3 σ. Sums of a few, as in any filter, have the true tails.
     """
     noise = np.empty(count, np.float32)
-    _draw(noise, _quantiles(), np.uint64(rng.bit_generator.random_raw()))
+    _draw(noise, _quantiles(), key)
     return noise
 
 

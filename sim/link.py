@@ -7,7 +7,7 @@ and its signal is weighted sample by sample, so motion has no steps.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from math import ceil, isqrt
 
 import numpy as np
@@ -70,17 +70,33 @@ class Mixer:
         return _turns(tuple(self.cable_delays_s.tolist()), first_hz, step_hz, count)
 
 
-class Link:
-    """From one chip to another, over the strides that lie between ``times``."""
+class Span:
+    """The air to some receiving ports, over the strides that lie between ``times``."""
 
-    def __init__(self, tx: Mixer, rx: Mixer, propagation: Propagation, times: Reals) -> None:
-        self._tx, self._rx, self._times = tx, rx, times
+    def __init__(self, propagation: Propagation, ports: slice, times: Reals) -> None:
+        self.times, self.delays_s, self._first = times, propagation.delays_s, ports.start
+        self._series = _chebyshev_series(propagation.between(ports, np.s_[:]), *times[[0, -1]])
+        self.weights = np.polynomial.chebyshev.chebvander(
+            np.linspace(-1, 1, len(times)), len(self._series) - 1
+        ).T.astype(np.float32)
+        """Of each term, at each of the times."""
+        self.wander_s = cache(lambda reference: reference.wander_s(times[:-1]))
+
+    def series(self, rx: slice, tx: slice) -> Gains:
+        """The taps between those ports, ``[terms, rx, tx, delays]``."""
+        return self._series[:, rx.start - self._first : rx.stop - self._first, tx]
+
+
+class Link:
+    """From one chip to another."""
+
+    def __init__(self, tx: Mixer, rx: Mixer, span: Span) -> None:
+        self._tx, self._rx, self._times = tx, rx, span.times - rx.delay_s
         self._offset_hz = tx.offset_from(rx)
-        self._delays_s = propagation.delays_s
-        self._series = _chebyshev_series(propagation.between(rx.ports, tx.ports), *times[[0, -1]])
-        self._angles = np.arccos(np.linspace(-1, 1, len(times)))
-        self._wander_turns = tx.lo_hz * tx.reference.wander_s(times[:-1])
-        self._wander_turns -= rx.lo_hz * rx.reference.wander_s(times[:-1])
+        self._delays_s, self._weights = span.delays_s, span.weights
+        self._series = span.series(rx.ports, tx.ports)
+        self._wander_turns = tx.lo_hz * span.wander_s(tx.reference)
+        self._wander_turns -= rx.lo_hz * span.wander_s(rx.reference)
 
     def full_scale_mw(self) -> Reals:
         """The mean power at each receiver, were all channels to send white noise at full scale."""
@@ -103,12 +119,16 @@ class Link:
         hop = max(1, int(self._knot_spacing_hz() / bin_hz))
         responses = self._responses(bins[0] * bin_hz, hop * bin_hz, (len(bins) - 1) // hop + 2)
         carrier, ramp = self._carrier(self._offset_hz), rx.ramp(self._offset_hz)
-        for term, response in enumerate(responses):
-            weights = np.cos(term * self._angles).astype(np.float32)
-            turning = (weights[:-1] * carrier, np.diff(weights) * carrier, ramp, jitter_rad)
+        sizes = np.sqrt((np.abs(self._series) ** 2).sum(axis=(1, 2, 3)))
+        for term, (response, weights) in enumerate(zip(responses, self._weights, strict=True)):
+            turning = (
+                weights[:-1] * carrier,
+                (weights[1:] - weights[:-1]) * carrier,
+                ramp,
+                jitter_rad,
+            )
             # On a faint term, the jitter of the board's other chip serves as well as this one's.
-            size = np.linalg.norm(self._series[term]) * tx.jitter_rad
-            faint = size <= _SERIES_ERROR * np.linalg.norm(self._series[0])
+            faint = sizes[term] * tx.jitter_rad <= _SERIES_ERROR * sizes[0]
             kind = (term, self._offset_hz, None if faint else tx.ports.start)
             for channel, row in enumerate(out):
                 sources = [
@@ -125,7 +145,7 @@ class Link:
         sent = tone.amplitude * tx.filters.response(np.array([tone.frequency_hz]), tx.rate_hz)
         series = self._responses(sent_hz, 0.0, 1)[..., 0] @ sent
         if np.abs(series).max() > least_amplitude:
-            levels = np.polynomial.chebyshev.chebval(np.cos(self._angles[:-1]), series)
+            levels = series.T @ self._weights[:, :-1]
             mix = (levels * self._carrier(heard_hz)).T.astype(np.complex64, order="C")
             kernels.add_tone(out, mix, self._rx.ramp(heard_hz))
 
@@ -182,9 +202,16 @@ def _transform(
 
     Each ``f`` is a coarse step plus a fine one, so a delay needs only ``2√count`` exponentials.
     """
-    side = isqrt(count - 1) + 1
+    coarse, fine = _steps(tuple(delays_s.tolist()), first_hz, step_hz, isqrt(count - 1) + 1)
+    gains = (taps[..., None, :].astype(np.complex64) * coarse).reshape(-1, len(fine)) @ fine
+    return np.asarray(gains.reshape(*taps.shape[:-1], -1)[..., :count])
+
+
+@lru_cache(maxsize=32)
+def _steps(
+    delays_s: tuple[float, ...], first_hz: float, step_hz: float, side: int
+) -> tuple[Samples, Samples]:
     steps_hz = step_hz * np.arange(side)
     coarse = np.exp(-2j * np.pi * np.outer(first_hz + side * steps_hz, delays_s))
-    fine = np.exp(-2j * np.pi * np.outer(delays_s, steps_hz)).astype(np.complex64)
-    gains = (taps[..., None, :] * coarse).astype(np.complex64) @ fine
-    return np.asarray(gains.reshape(*taps.shape[:-1], -1)[..., :count])
+    fine = np.exp(-2j * np.pi * np.outer(delays_s, steps_hz))
+    return coarse.astype(np.complex64), fine.astype(np.complex64)

@@ -13,7 +13,7 @@ from sim.arrivals import Arrival, add_arrivals
 from sim.filters import on_fft_bins
 from sim.impairments import LOOP_BANDWIDTH_HZ, Chains, GainPhase, late_stage_noise_mw_per_hz
 from sim.kernels import STRIDE, Floats
-from sim.link import Link, Mixer
+from sim.link import Link, Mixer, Span
 from sim.propagation import Propagation
 from sim.streams import Gains, Reals, Samples, Streams
 from sim.traffic import Neighbour
@@ -87,45 +87,66 @@ class Scene:
 
     def render(self, start_s: float, count: int, streams: Streams) -> tuple[Samples, Reals]:
         """The converters' inputs, ``[channels, count]``, and the gain that each channel used."""
-        first, run_in = self.receivers[0].mixer, max(r.run_in for r in self.receivers)
+        first, run_in = self.receivers[0].mixer, self._run_in
         padded = ceil((run_in + count + 1) / STRIDE) * STRIDE
         edges_s = start_s + (np.arange(0, padded + 1, STRIDE) - run_in) / first.true_rate_hz
         jitters = [
-            _jitter(e.mixer, first.rate_hz, padded, streams.generator("tx", e.mixer.ports.start))
+            _jitter(e.mixer, first.rate_hz, padded, streams.key("tx", e.mixer.ports.start))
             if e.cycle
             else None
             for e in self.emitters
         ]
         antennas = np.zeros((len(self.receivers), len(first.gain), padded), np.complex64)
+        ports = slice(first.ports.start, self.receivers[-1].mixer.ports.stop)
+        span = Span(self.propagation, ports, edges_s)
         listening = [
-            self._listen(receiver.mixer, antenna, edges_s, jitters, streams.generator("rx", index))
+            self._listen(receiver.mixer, antenna, span, jitters, streams.key("rx", index))
             for index, (receiver, antenna) in enumerate(zip(self.receivers, antennas, strict=True))
         ]
         add_arrivals(arrival for arrivals, _ in listening for arrival in arrivals)
-        samples, gains_db = np.empty((*antennas.shape[:2], count), np.complex64), []
-        for index, (receiver, out) in enumerate(zip(self.receivers, samples, strict=True)):
-            mixer, times = receiver.mixer, edges_s - receiver.mixer.delay_s
-            antenna, (_, noise_mw) = antennas[index], listening[index]
-            for neighbour in self.neighbours:
-                neighbour.add_to(antenna, mixer, times)
-            for interferer in receiver.interferers:
-                noise_mw[interferer.channel] += interferer.noise_mw_per_hz * first.rate_hz
-                _add_foreign_tone(antenna, interferer, mixer, times)
-            gains_db.append(_chosen_gain_db(receiver, antenna, noise_mw))
-            gain = self._amplify(receiver, antenna, noise_mw, gains_db[-1], streams.under(index))
-            for spur in receiver.spurs:
-                levels = np.eye(len(out))[spur.channel] * spur.amplitude / gain
-                _add_steady_tone(antenna, levels, spur.offset_hz, mixer, times)
-            _mix_down(receiver, antenna[:, run_in - 1 :], gain, out)
+        samples = np.empty((*antennas.shape[:2], count), np.complex64)
+        gains_db = [
+            self._receive(index, antennas[index], noise_mw, edges_s, streams.under(index), out)
+            for index, ((_, noise_mw), out) in enumerate(zip(listening, samples, strict=True))
+        ]
         return samples.reshape(-1, count), np.concatenate(gains_db)
+
+    @property
+    def _run_in(self) -> int:
+        return max(receiver.run_in for receiver in self.receivers)
+
+    def _receive(
+        self,
+        index: int,
+        antenna: Samples,
+        noise_mw: Reals,
+        edges_s: Reals,
+        streams: Streams,
+        out: Samples,
+    ) -> Reals:
+        """Add all else that one chip hears, and fill ``out``. Returns the gains that it used."""
+        receiver = self.receivers[index]
+        mixer, times = receiver.mixer, edges_s - receiver.mixer.delay_s
+        for neighbour in self.neighbours:
+            neighbour.add_to(antenna, mixer, edges_s)
+        for interferer in receiver.interferers:
+            noise_mw[interferer.channel] += interferer.noise_mw_per_hz * mixer.rate_hz
+            _add_foreign_tone(antenna, interferer, mixer, times)
+        gain_db = _chosen_gain_db(receiver, antenna, noise_mw)
+        gain = self._amplify(receiver, antenna, noise_mw, gain_db, streams)
+        for spur in receiver.spurs:
+            levels = np.eye(len(out))[spur.channel] * spur.amplitude / gain
+            _add_steady_tone(antenna, levels, spur.offset_hz, mixer, times)
+        _mix_down(receiver, antenna[:, self._run_in - 1 :], gain, out)
+        return gain_db
 
     def _listen(
         self,
         mixer: Mixer,
         antenna: Samples,
-        edges_s: Reals,
+        span: Span,
         jitters: list[Floats | None],
-        rng: np.random.Generator,
+        key: np.uint64,
     ) -> tuple[Iterator[Arrival], Reals]:
         """Add the bench's tones to ``antenna``, in √mW. Returns its buffers, and all the noise."""
         arrivals = []
@@ -133,10 +154,10 @@ class Scene:
         noise_mw = np.full(width, self.noise_mw_per_hz * mixer.rate_hz + self.interference_mw)
         least_amplitude = _NEGLIGIBLE * np.sqrt(noise_mw[0] / 2)
         own = (
-            _jitter(mixer, mixer.rate_hz, count, rng) if any(e.cycle for e in self.emitters) else 0
+            _jitter(mixer, mixer.rate_hz, count, key) if any(e.cycle for e in self.emitters) else 0
         )
         for emitter, jitter in zip(self.emitters, jitters, strict=True):
-            link = Link(emitter.mixer, mixer, self.propagation, edges_s - mixer.delay_s)
+            link = Link(emitter.mixer, mixer, span)
             for tone in emitter.tones:
                 link.add_tone(antenna, tone, least_amplitude)
             if emitter.cycle and jitter is not None:
@@ -155,18 +176,20 @@ class Scene:
         streams: Streams,
     ) -> Gains:
         """Add the noise and cut the notch, in place. Returns the gains from √mW to a sample."""
-        mixer, rng = receiver.mixer, streams.generator()
+        mixer = receiver.mixer
         fills_dbm = receiver.full_scale_dbm - gain_db
         if receiver.noise_figure_rises:
             noise_mw = noise_mw + late_stage_noise_mw_per_hz(fills_dbm) * mixer.rate_hz
         noise_rms = np.sqrt(noise_mw / 2)
         gain: Gains = 10 ** (-fills_dbm / 20) * receiver.gain_phase.at(gain_db)
         for i, row in enumerate(antenna):
-            _add_noise(row, noise_rms[i], mixer, rng)
+            _add_noise(row, noise_rms[i], mixer, streams.key("antenna", i))
             if receiver.dc_notch_hz:
                 kernels.notch(row, np.exp(-2 * np.pi * receiver.dc_notch_hz / mixer.rate_hz))
             if (lacking := abs(self.least_noise_rms / gain[i]) ** 2 - noise_rms[i] ** 2) > 0:
-                own = kernels.white_noise(2 * len(row), rng).view(np.complex64)
+                own = kernels.white_noise(2 * len(row), streams.key("converter", i)).view(
+                    np.complex64
+                )
                 kernels.add_scaled(row, own, np.sqrt(lacking))
         return gain
 
@@ -196,10 +219,10 @@ def _add_steady_tone(
         kernels.add_tone(antenna, mix.astype(np.complex64), mixer.ramp(offset_hz))
 
 
-def _jitter(mixer: Mixer, rate_hz: float, count: int, rng: np.random.Generator) -> Floats:
+def _jitter(mixer: Mixer, rate_hz: float, count: int, key: np.uint64) -> Floats:
     if not mixer.jitter_rad:
         return np.zeros(count, np.float32)
-    noise = kernels.white_noise(count, rng)
+    noise = kernels.white_noise(count, key)
     kernels.low_pass(noise, np.exp(-2 * np.pi * LOOP_BANDWIDTH_HZ / rate_hz), mixer.jitter_rad)
     return noise
 
@@ -213,10 +236,10 @@ def _chosen_gain_db(receiver: Receiver, antenna: Samples, noise_mw: Reals) -> Re
     return np.where(receiver.automatic, wanted_db, receiver.gain_db)
 
 
-def _add_noise(row: Samples, rms: float, mixer: Mixer, rng: np.random.Generator) -> None:
+def _add_noise(row: Samples, rms: float, mixer: Mixer, key: np.uint64) -> None:
     """Of that size in I and in Q before the receiver's filters. Short FFTs shape it quickest."""
     count = ceil(len(row) / (_NOISE_PIECE - _NOISE_FADE))
-    noise = kernels.white_noise(2 * count * _NOISE_PIECE, rng).view(np.complex64)
+    noise = kernels.white_noise(2 * count * _NOISE_PIECE, key).view(np.complex64)
     if mixer.filters.flat:
         kernels.add_scaled(row, noise, rms)
         return

@@ -1,6 +1,7 @@
 """Random streams, one for each purpose, so that no draw can shift another."""
 
 from dataclasses import dataclass
+from hashlib import blake2b
 from zlib import crc32
 
 import numpy as np
@@ -26,6 +27,12 @@ class Streams:
         """The stream of that name, from its start. SFC64 is NumPy's fastest source of noise."""
         sequence = np.random.SeedSequence(self.seed, spawn_key=self.under(*keys).path)
         return np.random.Generator(np.random.SFC64(sequence))
+
+    def key(self, *keys: str | int) -> np.uint64:
+        """64 random bits for that name, in far less time than a generator takes to start."""
+        names = " ".join(map(str, (self.seed, *self.path, *keys))).encode()
+        digest = blake2b(names, digest_size=8).digest()
+        return np.uint64(int.from_bytes(digest))
 
 
 def random_phasors(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Gains:

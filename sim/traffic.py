@@ -18,7 +18,7 @@ from sim.channel import complex_normal
 from sim.filters import Filters
 from sim.impairments import Reference
 from sim.kernels import STRIDE
-from sim.link import Link, Mixer
+from sim.link import Link, Mixer, Span
 from sim.propagation import Propagation
 from sim.rooms import Room
 from sim.streams import Gains, Reals, Samples, Streams
@@ -107,15 +107,17 @@ class Neighbour:
     def add_to(self, antenna: Samples, receiver: Mixer, times: Reals) -> None:
         """Add what that chip hears in the strides between ``times``, in √mW."""
         rate_hz, count = receiver.true_rate_hz, antenna.shape[1]
+        start_s = times[0] - receiver.delay_s
         reach_hz = (rate_hz + self.traffic.standard.rate_hz) / 2
-        for packet in self.packets(times[0], times[-1]):
-            first = max(0, ceil((packet.start_s - times[0]) * rate_hz))
-            end = min(count, ceil((packet.end_s - times[0]) * rate_hz))
+        for packet in self.packets(start_s, times[-1]):
+            first = max(0, ceil((packet.start_s - start_s) * rate_hz))
+            end = min(count, ceil((packet.end_s - start_s) * rate_hz))
             if first >= end or abs(packet.carrier_hz - receiver.lo_hz) > reach_hz:
                 continue
             strides = times[first // STRIDE : ceil(end / STRIDE) + 1]
             heard = np.zeros((len(antenna), (len(strides) - 1) * STRIDE), np.complex64)
-            link = Link(self._mixer(packet), receiver, self._propagation, strides)
+            span = Span(self._propagation, receiver.ports, strides)
+            link = Link(self._mixer(packet), receiver, span)
             steady = np.zeros(heard.shape[1], np.float32)
             # Any start will do that differs from one packet to the next.
             add_arrivals(link.arrivals(heard, self._cycle, -packet.start_s, steady))

@@ -92,13 +92,13 @@ class Cycle:
         return spectrum
 
     def _modulate(self, out: Samples) -> None:
-        shaping, rng = self._shaping, self._streams.generator()
+        shaping = self._shaping
         for i, row in enumerate(out):
             kernels.mix_down(row, self._samples[i], 1 + 0j, shaping.image[i], 0j)
             if shaping.iq_swapped[i]:
                 swap_iq(row)
             if shaping.modulation_noise:
-                noise = kernels.white_noise(2 * len(row), rng).view(np.complex64)
+                noise = kernels.white_noise(2 * len(row), self._streams.key(i)).view(np.complex64)
                 noise *= row
                 kernels.add_scaled(row, noise, shaping.modulation_noise / np.sqrt(2))
 

@@ -11,6 +11,7 @@ from sim import kernels
 from sim.impairments import Impairments, Reference
 from sim.models import MODELS
 from sim.propagation import Propagation
+from sim.streams import Streams
 from sim.world import Conditions, RadioSpec, World
 from testbed.bench import Bench
 from testbed.bench.boards import board_profiles
@@ -224,7 +225,7 @@ def test_interference_and_drift_reach_the_samples(link):
 
 
 def test_the_noise_is_white_and_normal():
-    noise = kernels.white_noise(400_001, np.random.default_rng(0))
+    noise = kernels.white_noise(400_001, Streams(0).key())
     # Four standard errors each.
     for order, moment, error in ((1, 0, 0.007), (2, 1, 0.009), (4, 3, 0.062)):
         assert np.mean(noise**order) == pytest.approx(moment, abs=error)
