@@ -14,6 +14,9 @@ from testbed.phy.alignment import subcarrier_numbers
 from testbed.trial.wiring import Station, Wiring
 from testbed.units import whole
 
+_MOST_RETAKES = 5
+"""Fewer than in a run, since a probe at the wrong gains is bound to fail."""
+
 
 class Link(NamedTuple):
     """A user radio and an array radio. One capture holds it, so it has one phase and timing."""
@@ -46,9 +49,11 @@ class Layout:
             for role in ("array", "user")
         )
         sizes = {"antennas": ports, "users": min(users, bench.scenario.users)}
+        retakes = min(bench.calibration.max_retakes, _MOST_RETAKES)
         tables = {
             "scenario": bench.scenario.model_copy(update=sizes),
             "waveform": bench.waveform if bench.waveform.wideband else Waveform(kind="ofdm"),
+            "calibration": bench.calibration.model_copy(update={"max_retakes": retakes}),
             "rf": bench.rf.model_copy(update={"sample_rate_hz": bench.sample_rate_hz}),
         }
         bench = bench.model_copy(update=tables)

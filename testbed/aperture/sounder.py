@@ -16,10 +16,11 @@ from testbed.arrays import Complex, from_db
 from testbed.limits import MAX_FRAME_SAMPLES
 from testbed.phy import ambient
 from testbed.phy.frame import longest_frame
-from testbed.phy.modem import FrontEnd
+from testbed.phy.image import ImageProbe, measure_image
+from testbed.phy.modem import FrontEnd, Reception
 from testbed.radio.protocol import Radio, Settings
 from testbed.trial.faults import SignalError
-from testbed.trial.frames.air import LiveAir
+from testbed.trial.frames.air import Burst, LiveAir
 from testbed.trial.frames.links import Links, Offsets, link_name
 from testbed.trial.setup.habits import listen
 from testbed.trial.setup.ports.gains import Gains
@@ -34,8 +35,11 @@ _TOO_LOUD, _LOUD_ENOUGH = 0.3, 0.02
 _ENOUGH_SNR, _FAINT_SNR = from_db(25), from_db(15)
 _BEACONS, _MANY_BEACONS = 16, 128
 """A short probe fits between other people's packets."""
-_PROBES, _SEARCHES = 5, 3
+_PROBES, _MOST_PROBES, _SEARCHES = 5, 15, 3
+_ALIKE = 3.0
+"""A probe with this many times the noise of another was hit by something."""
 _QUIET_SAMPLES = 16_384
+_IMAGE_LEFT = from_db(-40)
 _log = logging.getLogger(__name__)
 
 
@@ -50,6 +54,7 @@ class Sounder:
         self._ladder = _ladder(layout, self._tx, self._rx)
         self._offsets_hz: Offsets = {}
         self._tones: dict[float, tuple[ambient.Tone, ...]] = {}
+        self._image_taps: Complex | None = None
 
     def find(self, last: int | None) -> tuple[int, Reading] | None:
         """A rung and its reading, or None if the users cannot be heard. ``last`` is tried first.
@@ -125,8 +130,9 @@ class Sounder:
         tx_db, rx_db = self._ladder[rung]
         links = self._links(amplitude)
         rx_db = self._listener.set_gains(rx_db, self._rx.tx_gain_range_db[0]).rx_gain_db
-        links.front_ends[link_name(*self._link)] = self._front_end(links, rx_db)
+        front_end = self._tones_at(links, rx_db)
         tx_db = self._sender.set_gains(self._tx.rx_gain_range_db[0], tx_db).tx_gain_db
+        links.front_ends[link_name(*self._link)] = replace(front_end, image=self._image(links))
         reading = Reading.of_probes(self._probes(links, beacons))
         scale = amplitude * math.sqrt(self._nominal(tx_db, rx_db))
         return reading.times(1 / scale), float(reading.gain.max())
@@ -139,18 +145,20 @@ class Sounder:
         )
 
     def _probes(self, links: Links, beacons: int) -> list[Complex]:
-        """If the first fails, the gains are probably wrong. After that a few may."""
-        probes: list[Complex] = []
-        spare = _PROBES
-        while len(probes) < _PROBES:
+        """The least noisy, once enough of them are alike. If the first fails, the gains are off."""
+        heard: list[Reception] = []
+        for attempt in range(1, _MOST_PROBES + 1):
             try:
-                probes.append(links.probe("survey", self._link.sender, beacons)[0].response)
+                heard += links.probe("survey", self._link.sender, beacons)
             except SignalError:
                 self._offsets_hz.clear()  # A faint probe may have locked at a wrong one.
-                if not (probes and spare):
+                if not heard or attempt - len(heard) > _MOST_PROBES - _PROBES:
                     raise
-                spare -= 1
-        return probes
+            heard.sort(key=lambda one: one.response_variance)
+            variances = [one.response_variance for one in heard[:_PROBES]]
+            if len(variances) == _PROBES and variances[-1] <= _ALIKE * variances[0]:
+                break
+        return [one.response for one in heard[:_PROBES]]
 
     def _links(self, amplitude: float) -> Links:
         """Fresh ones, since no frame at other gains or at another stop says what to expect."""
@@ -161,7 +169,7 @@ class Sounder:
         longest = longest_frame(min(self._tx.max_samples, self._rx.max_samples) - air.skip_samples)
         return Links(bench, self._wiring, air, min(longest, MAX_FRAME_SAMPLES), self._offsets_hz)
 
-    def _front_end(self, links: Links, rx_db: float) -> FrontEnd:
+    def _tones_at(self, links: Links, rx_db: float) -> FrontEnd:
         """The steady tones at that gain, to be taken out. One could pass for a hidden user."""
         if rx_db not in self._tones:
             self.rest()
@@ -170,6 +178,17 @@ class Sounder:
         tones = self._tones[rx_db]
         strength = sum(float(tone.power.max()) for tone in tones)
         return FrontEnd(tuple(tone.frequency for tone in tones), strength)
+
+    def _image(self, links: Links) -> Complex | None:
+        """The receiver's, to be cancelled. It is measured on each rung until one shows it well."""
+        if self._image_taps is None:
+            sender, listener = self._link
+            probe = Burst("image", sender, (listener,), ImageProbe(sender.channels))
+            (capture,) = links.air.exchange(probe)
+            image = measure_image(capture.samples[: listener.channels])
+            if not capture.clipped and image.error.min() < _IMAGE_LEFT:
+                self._image_taps = image.taps
+        return self._image_taps
 
 
 @dataclass(frozen=True)

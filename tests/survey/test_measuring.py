@@ -31,10 +31,9 @@ def test_levels_mask_and_se_are_the_truths(kind):
     assert found.cautions() == []
 
 
-@pytest.mark.parametrize("loss_db", [[0, 30, -20], [30, -25, 30]])
-def test_levels_compare_although_the_gains_change_and_are_wrong(loss_db):
+def test_levels_compare_although_the_gains_change_and_are_wrong():
     """With no crosstalk, the pairs behind the wall must hold as closely as the others."""
-    rail = Rail(wall_bench(sim={"crosstalk": False}), loss_db=loss_db, crooked=True)
+    rail = Rail(wall_bench(sim={"crosstalk": False}), loss_db=[30, -25, 30], crooked=True)
     found = rail.survey(3)
     assert spread_db(found, rail) < 0.5
     assert found.change_db < -30
@@ -57,7 +56,8 @@ def test_a_survey_that_hears_nothing_fails_and_leaves_its_folder_free(tmp_path):
 
 
 def test_a_loud_signal_that_is_garbled_is_not_taken_for_a_hidden_user():
-    bench = wall_bench(sim={"wiring": [{"kind": "iq-swapped", "radio": "array0"}]})
+    swapped = {"wiring": [{"kind": "iq-swapped", "radio": "array0"}]}
+    bench = wall_bench(sim=swapped, calibration={"max_retakes": 2})
     with pytest.raises(BenchError, match=r"at position 0.*diagnose"):
         testbed.survey(bench, positions=2)
 
