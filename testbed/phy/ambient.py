@@ -94,7 +94,9 @@ def _coherence(bins: Complex) -> float:
     if len(bins) < 2 or bins.shape[1] < 8:
         return 0.0
     own = power(bins).sum(axis=1, dtype=float).prod(axis=0)
-    return float(np.median(abs(np.vecdot(*bins, axis=0)).astype(float) ** 2 / (own + 1e-60)))
+    return float(
+        np.median(power((bins[0] * bins[1].conj()).sum(axis=0, dtype=complex)) / (own + 1e-60))
+    )
 
 
 def _tones(windows: Complex, pauses: Mask, floor: Real) -> tuple[Tone, ...]:

@@ -99,7 +99,7 @@ class Misfit:
     @cached_property
     def _nearest_sound(self) -> Index:
         sound = np.flatnonzero(self._train.sound)
-        return sound[abs(np.arange(len(self._train.sound))[:, None] - sound).argmin(axis=1)]
+        return sound.take(abs(np.arange(len(self._train.sound))[:, None] - sound).argmin(axis=1))
 
     @cached_property
     def _powers(self) -> tuple[Real, Real]:

@@ -45,4 +45,4 @@ class _Frame(Layout):
         front_end: FrontEnd = UNKNOWN,
     ) -> Reception | None:
         lock = find_frame(samples, self.samples, offset)
-        return lock and receive(samples, self, lock, carrier_over_rate, front_end)
+        return None if lock is None else receive(samples, self, lock, carrier_over_rate, front_end)

@@ -81,7 +81,8 @@ def _measured(
         seen = measure(links, plan, variants, range(len(variants)))
     except SignalError as error:
         fault = error
-    retakes = dict[str, int](links.retakes + rig.calibration_retakes())
+    counts = links.retakes + rig.calibration_retakes()
+    retakes = {str(cause): count for cause, count in counts.items()}
     health = rig.health(links, plan.calibration)
     result = replace(result, health=health, retakes=retakes, spoilt=dict(links.spoilt))
     if fault := rig.verdict(links, fault):

@@ -17,7 +17,8 @@ BLOCKS = 4
 
 
 def lab(kind="ofdm", sim=(), **tables):
-    sim = {"rx_image_db": -200, "link_loss_db": 50} | dict(sim)
+    """Over a strong link, phase noise on its few pilots moves a single carrier by 15 % anyway."""
+    sim = {"rx_image_db": -200, "link_loss_db": 50 if kind == "ofdm" else 70} | dict(sim)
     scenario = {"antennas": 12} | tables.pop("scenario", {})
     tables["overlay"] = {"mask": False}  # Else noise decides between antennas that see nobody.
     return room_bench(WAVEFORMS[kind], sim, {"kind": kind}, True, scenario=scenario, **tables)
@@ -27,7 +28,7 @@ def traffic(kind, duty, over_noise_db):
     return {"traffic": [{"kind": kind, "duty": duty, "over_noise_db": over_noise_db}]}
 
 
-HOPPING = {"traffic": 4 * traffic("bluetooth", 1, 30)["traffic"]}
+HOPPING = {"traffic": 2 * traffic("bluetooth", 1, 30)["traffic"]}
 """So many that some hit a single carrier's narrow band."""
 
 

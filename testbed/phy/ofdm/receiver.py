@@ -214,7 +214,7 @@ class _Period:
         smooth = sum(padded[:, n : n + own.shape[1]] for n in range(_SMOOTHED))
         raised = smooth > _RAISED * np.sort(smooth)[:, own.shape[1] // 4, None]
         floor = own.mean(axis=1, where=~raised, keepdims=True)
-        return np.where(raised, np.maximum(own, floor), floor).T
+        return np.asarray(np.where(raised, np.maximum(own, floor), floor).T)
 
     def _spill(self, level: float) -> float:
         """From what the silence holds just after the preamble and just before a beacon.

@@ -190,7 +190,7 @@ class _Sending:
         self._on = np.ones(sender.channels, bool) if on is None else on
         listeners = links.wiring.facing(sender)
         self.frames: dict[Station, list[Reception]] = {listener: [] for listener in listeners}
-        self._pending = {s: wanted[s.span].any(axis=0) for s in listeners}
+        self._pending = {s: np.asarray(wanted[s.span].any(axis=0)) for s in listeners}
         self._judges = {
             listener: self._judge(link_name(sender, listener)) for listener in listeners
         }

@@ -127,7 +127,7 @@ class Judge:
     @property
     def main_cause(self) -> Reason:
         """Extra energy that was not there while nobody sent is the link's own, come late."""
-        cause = max(self.causes, key=self.causes.__getitem__, default="torn")
+        cause: Reason = self.causes.most_common(1)[0][0] if self.causes else "torn"
         if cause == "interference" and self.learning and self.usual and not self.usual.duty:
             return "long echoes" if self.modem.band else "torn"
         return cause

@@ -216,5 +216,5 @@ def _estimate(
         slots=antennas.slots,
         amplitude=amplitude,
         noise_spectrum_w=spectrum_w,
-        physical=physical * link_gain,
+        physical=np.asarray(physical * link_gain, complex),
     )
