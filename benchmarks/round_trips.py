@@ -1,7 +1,7 @@
 """The round trips of one block of the FMComms5 pair, and what they cost on a slower link.
 
-The turnaround runs from the start of the uplink's capture to the start of the downlink's. Times are
-the best of all blocks, and leave out what the emulated boards spend on simulating.
+The turnaround runs from the start of the uplink's capture to the start of the next frame's. Times
+are the best of all blocks, and leave out what the emulated boards spend on simulating.
 """
 
 import statistics
@@ -37,12 +37,12 @@ class BlockTrips:
     @property
     def turnaround(self) -> list[Trip]:
         """From the opening of the first receive buffer, which starts its capture, to the next."""
-        uplink, downlink, *_ = (
+        uplink, following, *_ = (
             index
             for index, trip in enumerate(self.trips)
             if trip.request.startswith("OPEN") and "CYCLIC" not in trip.request
         )
-        return self.trips[uplink : downlink + 1]
+        return self.trips[uplink : following + 1]
 
 
 class _BlockEnds:

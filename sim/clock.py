@@ -5,7 +5,8 @@ The host's real time never counts, so a run repeats exactly on any computer.
 
 from dataclasses import dataclass
 
-# The round trips of the hardware driver, as `benchmarks/round_trips.py` counts them.
+# The round trips of the hardware driver, as `benchmarks/round_trips.py` counts them. Not
+# charged is the one that sets the receive queue, before and after a long capture.
 TRIPS_TO_SEND = 4
 """Connect, open the buffer, announce its samples and send them."""
 TRIPS_TO_STOP = 1
