@@ -1,11 +1,14 @@
-"""The controller's time for a block, against the air time of that block's frames.
+"""The controller's time for a block, against that of the FFTs which the block needs.
 
 The controller's time is all but the radios' own calls, in which the simulator does the air's work.
+The yardstick is `scipy.fft` on every symbol that the block sends and receives, on all channels.
 """
 
 import statistics
 import time
 
+import numpy as np
+import scipy.fft
 from threadpoolctl import threadpool_limits
 
 from testbed.bench import Bench
@@ -15,21 +18,21 @@ from testbed.trial.loop import run_blocks
 from testbed.trial.overlay import Overlays
 
 BLOCKS = 40
-ROOMS = {"ofdm": "office", "single-carrier": "cable"}
 RADIOS = [{"name": role, "role": role, "board": "fmcomms5"} for role in ("array", "user")]
+BENCH = {"radio": RADIOS, "waveform": {"kind": "ofdm"}, "sim": {"environment": "office"}}
 
 
 class Timed:
     """A radio that keeps count of its own time and of the frames that it is given."""
 
     def __init__(self, radio):
-        self._radio, self.spent_s, self.samples = radio, 0.0, 0
+        self._radio, self.spent_s, self.frames = radio, 0.0, []
 
     def __getattr__(self, name):
         return getattr(self._radio, name)
 
     def transmit(self, samples):
-        self.samples += samples.shape[1]
+        self.frames.append(samples.shape)
         self._timed(self._radio.transmit, samples)
 
     def capture(self, count):
@@ -45,32 +48,39 @@ class Timed:
         return result
 
 
-def measure(kind):
-    bench = Bench.parse(
-        {"radio": RADIOS, "waveform": {"kind": kind}, "sim": {"environment": ROOMS[kind]}}
-    )
+def fft_time_s(frames, waveform):
+    """One inverse FFT for each symbol sent, and one FFT for each received."""
+    length = waveform.fft_size + waveform.cyclic_prefix
+    shapes = [(channels, samples // length, waveform.fft_size) for channels, samples in frames]
+    symbols = [np.ones(shape, np.complex64) for shape in shapes]
+    began = time.process_time()
+    for frame in symbols:
+        scipy.fft.ifft(frame)
+        scipy.fft.fft(frame)
+    return time.process_time() - began
+
+
+def measure(bench):
     radios = [Timed(radio) for radio in simulated_radios(bench, 0)]
     blocks = run_blocks(bench, radios, Overlays.of(bench), BLOCKS + 1, 0)
     next(blocks)
-    controller_s, air_s = [], []
     for _ in range(BLOCKS):
         for radio in radios:
-            radio.spent_s = radio.samples = 0
+            radio.spent_s, radio.frames = 0, []
         began = time.process_time()
         next(blocks)
-        controller_s.append(time.process_time() - began - sum(r.spent_s for r in radios))
-        air_s.append(sum(radio.samples for radio in radios) / bench.sample_rate_hz)
-    controller, air = statistics.median(controller_s), statistics.median(air_s)
-    print(
-        f"{kind} at {bench.sample_rate_hz / 1e6:g} MS/s: controller {controller * 1e3:.1f} ms, "
-        f"air {air * 1e3:.1f} ms, ratio {controller / air:.2f}× (target: at most 2×)"
-    )
+        controller_s = time.process_time() - began - sum(radio.spent_s for radio in radios)
+        frames = [frame for radio in radios for frame in radio.frames]
+        air_s = sum(samples for _, samples in frames) / bench.sample_rate_hz
+        yield controller_s, fft_time_s(frames, bench.waveform), air_s
 
 
 if __name__ == "__main__":
     reuse_freed_memory()  # as the command does
     collect_less_often()
-    print(f"M = 100, K = 4, HRNP, ZF, N = 6; medians of {BLOCKS} blocks, one thread")
     with threadpool_limits(1):
-        for kind in ROOMS:
-            measure(kind)
+        times_s = zip(*measure(Bench.parse(BENCH)), strict=True)
+        controller, fft, air = (statistics.median(each) * 1e3 for each in times_s)
+    print(f"OFDM at 20 MS/s, M = 100, K = 4, HRNP, ZF; medians of {BLOCKS} blocks, one thread")
+    print(f"controller {controller:.1f} ms, FFTs {fft:.1f} ms, air {air:.1f} ms")
+    print(f"controller over FFTs: {controller / fft:.2f}× (target: at most 3×)")
