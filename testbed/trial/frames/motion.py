@@ -22,8 +22,9 @@ from testbed.trial.frames.links import Links
 from testbed.trial.frames.sounding import Sounding
 from testbed.trial.wiring import Station
 
-_SLOW = 10**-2.8
-"""After less change than this since the pilots, one probe is as good as a prediction."""
+_NEGLIGIBLE, _GRADUAL = 1e-4, 0.1
+"""A change until the downlink that is not worth foretelling, and one since the pilots that is
+still small enough to grow as the square of time."""
 _USUAL_LEAD = 1.2
 """Until it has been timed, a downlink is taken to follow its probe by this many probes' time."""
 _DEEP_FADE = 3e-3
@@ -196,16 +197,19 @@ def _foresee(part: Part, key: str) -> _Look:
     """
     first = _look(part, f"{key}/0", part.assumed)
     moved = power(first.response - part.assumed).mean() - first.variance - part.csi.variance
-    if moved < _SLOW * power(part.assumed).mean() + first.variance:
+    moved, waits = (moved - first.variance) / (power(part.assumed).mean() + 1e-30), 3.0
+    if part.lead_s and first.time_s is not None and part.csi.time_s is not None:
+        waits = (first.time_s - part.csi.time_s) / part.lead_s
+    if moved < min(_NEGLIGIBLE * waits**2, _GRADUAL):
         return first
     second = _look(part, f"{key}/1", first.response)
     last = _look(part, f"{key}/2", second.response)
     early, late = second.response - first.response, last.response - second.response
     before, ahead = np.ones(1), np.full(1, _USUAL_LEAD)
     if first.times_s is not None and second.times_s is not None and last.times_s is not None:
-        step_s = last.times_s - second.times_s
+        step_s = np.maximum(last.times_s - second.times_s, 1e-9)
         lead_s = part.lead_s or _USUAL_LEAD * step_s.mean() / len(part.probing)
-        before = step_s / (second.times_s - first.times_s)
+        before = step_s / np.maximum(second.times_s - first.times_s, 1e-9)
         ahead = (last.times_s.max() + lead_s - last.times_s) / step_s
     foretold = early * before[:, None]
     trust = np.vdot(foretold, late).real / np.sqrt(
