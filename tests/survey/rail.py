@@ -59,6 +59,8 @@ class Rail:
             now = radio.settings()
             assert radio.transceiver.sending is None
             assert now.tx_gain_db == now.tx_gain_range_db[0]
+            first, *other_chips = radio.transceiver.chips
+            assert other_chips or not first.tx.lo_on
         if position == self.fail_at:
             self.fail_at = None
             raise self.failure
