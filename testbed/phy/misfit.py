@@ -62,7 +62,7 @@ class Misfit:
         gains = power(self._heard.response).reshape(width, len(errors), -1).mean(axis=0)
         per_sent = _OVER_BEACONS * self._error + train.motion + self._noise / train.energy / 2
         # Echoes carry a loud neighbour into the edges of a slot.
-        spilt = self._error * train.energy * 2 / length
+        spilt = (self._error if width > 1 else train.echo) * train.energy * 2 / length
         allowed = np.outer(per_sent, by_slot.sum(axis=0)) + DISTORTION * gains @ by_slot
         allowed += (self._noise + spilt)[:, None] + np.finfo(np.float32).tiny
         ratios = errors.reshape(-1, slots, length).mean(axis=2) / allowed
@@ -76,7 +76,7 @@ class Misfit:
         return bool(far or (self._sent.size and self.ratios.max() > _PLAIN))
 
     def cause(self) -> Cause:
-        """Of the symbols and beacons that are furthest off. A slight misfit is somebody's signal."""
+        """Of the symbols and beacons furthest off. A slight misfit is somebody's signal."""
         cells = self._at_beacons
         if self._sent.size:
             cells = [np.hstack(both) for both in zip(cells, self._powers[0], strict=True)]

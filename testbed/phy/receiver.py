@@ -31,55 +31,82 @@ def receive(
     also gives the error of the sample clock.
     """
     clock_per_offset, offset = 1 / (carrier_over_rate + CENTRE), lock.offset
-    energy, numbers = float(power(beacon(layout.channels)[0]).sum()), np.arange(layout.beacons)
     for _ in range(2):
         clock = offset * clock_per_offset
         symbols = demodulate(samples, lock.first_symbol(clock), layout.symbols, offset, clock)
         _cancel_tones(symbols, np.array(front_end.tones) - CENTRE - offset, clock)
-        noise = power(symbols[:, SILENCE]).mean(axis=1, dtype=float)
-        responses, left = _fit_beacons(layout.beacons_in(symbols), layout.channels)
-        sound, motion = Agreement(np.ones(layout.beacons, bool), 0.0)
-        if not front_end.trusts_all:
-            sound, motion = find_sound(responses[..., None], float(noise.mean()) / energy)
-            sound = _also_explained(sound, responses, left, noise)
-        kept, responses_kept = numbers[sound], responses[:, sound]
-        phase = np.unwrap(np.angle((responses_kept * responses_kept[:, :1].conj()).sum((0, 2))))
-        turns = (phase[-1] - phase[0]) / (2 * np.pi)
-        residual = float(turns / (np.ptp(kept) * layout.stride * SAMPLES_PER_SYMBOL))
-        offset += residual
-        if abs(residual) * clock_per_offset * layout.samples < _MAX_TIMING_DRIFT:
+        frame = _Frame(symbols, layout, trusts_all=front_end.trusts_all)
+        offset += frame.residual_offset
+        if abs(frame.residual_offset) * clock_per_offset * layout.samples < _MAX_TIMING_DRIFT:
             break
+    return frame.reception(offset)
 
-    phase = np.interp(numbers, kept, phase)
-    responses *= np.exp(-1j * phase)[:, None]
-    response, variance = responses[:, sound].mean(axis=1), float(noise.mean()) / energy
-    steps = float(power(np.diff(responses, axis=1))[:, sound[1:] & sound[:-1]].mean())
-    error, echo = _error_and_echo((left * np.exp(-1j * phase)[:, None])[:, sound], noise)
-    # Where samples were lost, silence or payload may stand in place of every beacon.
-    loud = float(power(symbols[:, : len(PREAMBLE)]).mean())
-    faint = power(response).sum(axis=1).mean() * FULL_SCALE**2 + noise.mean() < loud / 4
-    unread, at_slots = faint or echo.mean() * FULL_SCALE**2 > _GARBLED * loud + noise.mean(), None
-    if layout.slots:
+
+class _Frame:
+    """One period's symbols, with the phase that its sound beacons show."""
+
+    def __init__(self, symbols: Complex, layout: Layout, *, trusts_all: bool) -> None:
+        self._symbols, self._layout, self._trusts_all = symbols, layout, trusts_all
+        self._energy = float(power(beacon(layout.channels)[0]).sum())
+        self._noise: Real = power(symbols[:, SILENCE]).mean(axis=1, dtype=float)
+        self._variance = float(self._noise.mean()) / self._energy
+        responses, left = _fit_beacons(layout.beacons_in(symbols), layout.channels)
+        sound, self._motion = Agreement(np.ones(layout.beacons, bool), 0.0)
+        if not trusts_all:
+            sound, self._motion = find_sound(responses[..., None], self._variance)
+            sound = _also_explained(sound, responses, left, self._noise)
+        numbers, kept = np.flatnonzero(sound), responses[:, sound]
+        phase = np.unwrap(np.angle((kept * kept[:, :1].conj()).sum(axis=(0, 2))))
+        between = np.ptp(numbers) * layout.stride * SAMPLES_PER_SYMBOL
+        self.residual_offset = float((phase[-1] - phase[0]) / (2 * np.pi * between))
+        self._sound, self._phase = sound, np.interp(np.arange(len(sound)), numbers, phase)
+        back = np.exp(-1j * self._phase)[:, None]
+        self._responses, self._left = responses * back, (left * back)[:, sound]
+
+    def reception(self, offset: float) -> Reception:
+        layout, sound, variance = self._layout, self._sound, self._variance
+        response = self._responses[:, sound].mean(axis=1)
+        steps = float(power(np.diff(self._responses, axis=1))[:, sound[1:] & sound[:-1]].mean())
+        scatter, level = max((steps - self._motion) / 2 - variance, 0), power(response).mean()
+        error, echo = _error_and_echo(self._left, self._noise)
+        before = np.arange(layout.payload_symbols) // RUN_SYMBOLS
+        responses = self._responses[..., None]
+        train = Train(responses, sound, before, self._energy, error + scatter, self._motion, echo)
+        readable, noise = self._is_readable(response, echo), self._noise_or_packet(error + echo)
+        return Reception(
+            payload=_payload(self._symbols, layout, self._phase),
+            response=response,
+            noise=noise,
+            response_variance=variance / sound.sum(),
+            offset=offset,
+            torn=not (readable and sound.all() and scatter < _GARBLED * level + 4 * variance),
+            slot_responses=self._at_slots(max(2 * variance, steps)) if layout.slots else None,
+            scatter=scatter / max(level, variance),
+            train=train if readable else None,
+            noise_spectrum=noise,
+        )
+
+    def _at_slots(self, variance: float) -> Complex:
+        layout, times = self._layout, np.flatnonzero(self._sound) * float(RUN_SYMBOLS)
         middles = (np.arange(layout.slots) + 0.5) * layout.payload_symbols / layout.slots
-        own = responses[:, sound, :, None].astype(np.complex64)
-        at_slots = follow(own, kept * float(RUN_SYMBOLS), middles, 2 * max(variance, steps / 2))[0]
-    before = np.arange(layout.payload_symbols) // RUN_SYMBOLS
-    scatter = max((steps - motion) / 2 - variance, 0)
-    train = Train(responses[..., None], sound, before, energy, error + scatter, motion, echo)
-    return Reception(
-        payload=_payload(symbols, layout, phase),
-        response=response,
-        noise=noise,
-        response_variance=variance / len(kept),
-        offset=offset,
-        torn=bool(
-            unread or not sound.all() or scatter > _GARBLED * power(response).mean() + 4 * variance
-        ),
-        slot_responses=at_slots,
-        scatter=scatter / max(power(response).mean(), variance),
-        train=None if unread else train,
-        noise_spectrum=noise,
-    )
+        responses = self._responses[:, self._sound, :, None].astype(np.complex64)
+        return np.asarray(follow(responses, times, middles, variance)[0])
+
+    def _is_readable(self, response: Complex, echo: Real) -> bool:
+        """Not if echoes are ruinous, or lost samples have put silence where the beacons belong."""
+        loud = power(self._symbols[:, : len(PREAMBLE)]).mean() / FULL_SCALE**2
+        noise = self._noise.mean() / FULL_SCALE**2
+        faint = power(response).sum(axis=1).mean() + noise < loud / 4
+        return not (faint or echo.mean() > _GARBLED * loud + noise)
+
+    def _noise_or_packet(self, errors: Real) -> Real:
+        """The timing comes from the preamble alone. A packet there counts as one in the silence."""
+        heard = self._symbols[:, : len(PREAMBLE)]
+        gains = heard @ PREAMBLE.conj() / power(PREAMBLE).sum()
+        left = power(heard - np.outer(gains, PREAMBLE)).mean(axis=1)
+        own = FULL_SCALE**2 * (DISTORTION * power(gains) + 2 * self._layout.channels * errors)
+        hit = left.sum() > chance(len(PREAMBLE)) * (self._noise + own).sum()
+        return np.maximum(left, self._noise) if hit and not self._trusts_all else self._noise
 
 
 def _also_explained(sound: Mask, responses: Complex, left: Complex, noise: Real) -> Mask:

@@ -103,6 +103,8 @@ class _Doubt(NamedTuple):
     needed: int = _ALIKE_TAKES
     plain: bool = True
     """False if chance or a fade may be behind it."""
+    final: bool = False
+    """If it lasts, it is not let through but given up on."""
 
 
 @dataclass
@@ -142,7 +144,7 @@ class Judge:
         noise = heard.noise + 2 * self.front_end.tone_power * self.modem.noise_share
         misfit = Misfit(heard, take.sent, take.wanted, noise, self._most_error())
         if doubt := self._doubt(take, heard, misfit):
-            if take.clipped or not self._would_last(doubt):
+            if take.clipped or doubt.final or not self._would_last(doubt):
                 return self._void(take, doubt)
             misfit = Misfit(heard, take.sent, take.wanted, noise)
         good, own = self._fitting(take, misfit)
@@ -213,16 +215,19 @@ class Judge:
     def _noisy(self, heard: Reception, usual: Usual, level: float) -> _Doubt | None:
         """In the silence. What the senders add to it fades in and out with their signal."""
         proven = usual.gains is not None
-        own = np.maximum(usual.noise - usual.floor, 0) * min(usual.wobble_db, _FADING_DB)
-        own += self.modem.full_scale**2 * (usual.error / 4 + (not proven) * 1e-5 * level)
+        added, scale = np.maximum(usual.noise - usual.floor, 0), self.modem.full_scale**2
+        own = added * min(usual.wobble_db, _FADING_DB) + (not proven) * 1e-5 * level * scale
+        own += np.minimum(usual.error * scale / 4, 4 * added)  # A notch's tail fades on its own.
         if (over := float((heard.noise / (_NOISIER * (usual.noise + own) + 1e-30)).max())) > 1:
             if proven or not self.learning:
                 return _Doubt("interference", plain=over > _NOISIER)
             needed = math.log(_BY_CHANCE) / math.log(min(0.04 + 1.2 * usual.duty, 0.9))
             return _Doubt("interference", over, math.ceil(needed))
-        if (_QUIETER * heard.noise < usual.floor).all() and heard.noise.all():
-            self.hopeless = "interference"  # What was taken for the noise was a long packet.
-            return _Doubt("interference")
+        quieter = _QUIETER * heard.noise < usual.floor
+        if quieter.all() and heard.noise.all():  # What was taken for the noise was a long packet.
+            return _Doubt("interference", 1.0, plain=False, final=True)
+        if quieter.any():
+            return _Doubt("dropout", 1.0 if heard.noise.all() else math.nan)
         return None
 
     def _changed(self, heard: Reception, usual: Usual, on: Mask, level: float) -> _Doubt | None:

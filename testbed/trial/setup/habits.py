@@ -24,7 +24,7 @@ from testbed.trial.wiring import Station
 
 _LONG_SAMPLES, _SHORT_SAMPLES, _SHORT_CAPTURES = 32_768, 8192, 3
 """A long capture gives the tones' frequencies closely. Others, at other times, may meet a pause."""
-_BUSY_CAPTURES = 6
+_BUSY_CAPTURES, _LISTENING_TAKES = 6, 3
 _IMAGE_TAKES, _IMAGE_LEFT = 5, 1e-6
 _MOST_LEAKS = 7
 _TRAINING_LEVELS, _TRAINING_SYMBOLS = (1.0, 0.3, 0.6, 0.15) * 2, 16
@@ -90,8 +90,15 @@ def learn_notches(links: Links, key: str, sender: Station, reach: Complex) -> No
 def listen(links: Links, radio: Radio, station: Station, count: int) -> Complex:
     """That many samples of its channels in use, or as many as fit, after any old ones."""
     count = min(count, links.frame_samples)
-    capture = radio.capture(count + min(links.bench.calibration.skip_samples, links.frame_samples))
-    return capture.samples[: station.channels, -count:]
+    for _ in range(_LISTENING_TAKES):
+        capture = radio.capture(
+            count + min(links.bench.calibration.skip_samples, links.frame_samples)
+        )
+        samples = capture.samples[: station.channels, -count:]
+        stretches = samples[:, : count // 128 * 128].reshape(len(samples), -1, 128)
+        if stretches.any(axis=-1).all():  # Else a receiver dropped out, and took its noise along.
+            break
+    return samples
 
 
 @contextmanager

@@ -6,17 +6,16 @@ chosen by the SNR that it will give.
 """
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from testbed.arrays import Real, from_db, to_db
 from testbed.errors import InputError
-from testbed.phy.ambient import Ambient, survey
 from testbed.phy.modem import Reception
 from testbed.radio.protocol import Radio, Settings
-from testbed.trial.faults import REMEDIES, Problem, SignalError
+from testbed.trial.faults import Problem, SignalError
 from testbed.trial.frames.amplitudes import (
     link_gains,
     matched_amplitude,
@@ -24,25 +23,14 @@ from testbed.trial.frames.amplitudes import (
     snr_per_gain,
 )
 from testbed.trial.frames.links import Links, change_db, link_name
-from testbed.trial.frames.takes import Usual
-from testbed.trial.setup.habits import listen
-from testbed.trial.setup.ports.gains import full_scale_dbm
-from testbed.trial.setup.ports.noise import thermal_dbm
+from testbed.trial.setup.noise_curve import NoiseCurve
 from testbed.trial.wiring import Station
 
 __all__ = ["link_gains", "matched_amplitude", "safe_amplitudes", "set_levels", "snr_per_gain"]
 
-NOISE_FLOOR_DBFS = -68.0
-"""Noise below this buys nothing: it is 6 dB above a 12-bit converter's own."""
 _STRONGEST_BEACON = 0.85
 """Of the level at which a receiver would clip."""
 _RAMP_START_DB, _RAMP_STEP_DB = 30, 10
-_NOISE_GAINS, _NOISE_SAMPLES = 9, 4096
-_CURVE_SLACK_DB = 3.0
-_STEADY_DBFS = -24.0
-"""A tone may fill this much of a converter. The gain stays under what would make it louder."""
-_JAMMED_DB = 28.0
-"""Over thermal noise. No receiver is that noisy at its best gain."""
 _AS_GOOD_DB = 0.5
 _AVERAGING_DB = 10
 _ROOM_DB = 3.0
@@ -65,7 +53,7 @@ def set_levels(links: Links, radios: Mapping[str, Radio], overlay_peak: float) -
         now = radio.settings()
         radio.set_gains(now.rx_gain_db, now.tx_gain_range_db[0])
     ends, links.learning = {s: _End(links, radios[s.name], s) for s in wiring.stations}, True
-    problems = [problem for end in ends.values() for problem in end.problems()]
+    problems = [problem for end in ends.values() for problem in end.curve.problems()]
     for side in (wiring.array, wiring.user):
         senders, listeners = [ends[s] for s in side], [ends[s] for s in wiring.facing(side[0])]
         snr = snr_per_gain(scenario, uplink=side is wiring.user) * overlay_peak**2
@@ -77,7 +65,7 @@ def set_levels(links: Links, radios: Mapping[str, Radio], overlay_peak: float) -
             listener.set(rx_db=_best_receive_gain(links, listener, reaching, enough_db))
         for sender, own in zip(senders, paths, strict=True):
             limits = [
-                path.transmit_gains(end.rx_db, end.noise_dbfs(end.rx_db), enough_db)
+                path.transmit_gains(end.rx_db, end.curve.noise_dbfs(end.rx_db), enough_db)
                 for end, path in zip(listeners, own, strict=True)
             ]
             wanted_db, most_db = np.array(limits).T
@@ -89,12 +77,11 @@ def set_levels(links: Links, radios: Mapping[str, Radio], overlay_peak: float) -
 
 
 class _End:
-    """A radio, and its noise at each receive gain that it may use."""
+    """A radio, and the receive gains that it may use."""
 
     def __init__(self, links: Links, radio: Radio, station: Station) -> None:
         self.radio, self.station, self.settings = radio, station, radio.settings()
-        self._links, fixed_db = links, links.bench.rf.rx_gain_db
-        low, high = self.settings.rx_gain_range_db
+        fixed_db, (low, high) = links.bench.rf.rx_gain_db, self.settings.rx_gain_range_db
         if fixed_db is not None and not low <= fixed_db <= high:
             raise InputError(
                 f"rf.rx_gain_db = {fixed_db:g} is outside the range of radio {radio.name!r} at "
@@ -102,15 +89,10 @@ class _End:
                 f"Choose {low:g} to {high:g} dB, or leave the key out.",
             )
         top = low + 0.85 * (high - low)
-        self.gains_db = np.arange(low, top) if fixed_db is None else np.array([fixed_db])
-        tried = np.unique(np.linspace(self.gains_db[0], self.gains_db[-1], _NOISE_GAINS).round())
-        self._heard = dict(self._listen(float(gain_db)) for gain_db in tried)
-        self._listen_between_packets()
-        steady_dbfs = self._at(
-            self.gains_db, lambda heard: (heard.dc + heard.between_packets - heard.floor).max()
-        )
-        self.gains_db = self.gains_db[: max(int((steady_dbfs < _STEADY_DBFS).cumprod().sum()), 1)]
-        at_input = self.noise_dbfs(self.gains_db) - self.gains_db
+        gains_db = np.arange(low, top) if fixed_db is None else np.array([fixed_db])
+        self.curve = NoiseCurve(links, radio, station, gains_db)
+        self.gains_db, self.settings = self.curve.unblocked(gains_db), radio.settings()
+        at_input = self.curve.noise_dbfs(self.gains_db) - self.gains_db
         self.set(rx_db=self.gains_db[at_input < at_input.min() + 3][0])
 
     @property
@@ -128,65 +110,6 @@ class _End:
         )
         self.settings = self.radio.set_gains(float(rx_db), float(tx_db))
         return self.settings
-
-    def noise_dbfs(self, gain_db: Real | float) -> Real:
-        noise: Real = np.maximum(self._at(gain_db, _floor), NOISE_FLOOR_DBFS)
-        return noise
-
-    def usual(self) -> Usual:
-        """As far as the noise at the nearest gains tells."""
-        share, count = self._links.modem.noise_share, self.station.channels
-        floor = 10 ** (self._at(self.rx_db, lambda heard: heard.floor.min()) / 10)
-        noise = 10 ** (self._at(self.rx_db, lambda heard: heard.between_packets.max()) / 10)
-        return Usual(np.full(count, floor * share / 4), np.full(count, noise * share), self._duty)
-
-    def problems(self) -> Iterator[Problem]:
-        """A tone at the carrier, or noise on all channels that never pauses.
-
-        Raises if that is somebody's signal, since then no stretch can be taken clean.
-        """
-        bench, (gain_db, heard) = self._links.bench, max(self._heard.items(), key=lambda x: x[0])
-        to_dbm, detail = full_scale_dbm(bench, self.station.name) - gain_db, None
-        if to_db(heard.dc.max()) > _STEADY_DBFS + 6:
-            detail = "a steady tone at the carrier holds the receive gain down"
-        elif (floor_dbm := to_db(heard.floor.min()) + to_dbm) > thermal_dbm(bench) + _JAMMED_DB:
-            loud = bench.rf.rx_gain_db is None and to_db(heard.floor.min()) > NOISE_FLOOR_DBFS + 20
-            detail = f"the receivers hear {floor_dbm:.0f} dBm that never pauses" if loud else None
-            if detail and heard.coherence > 0.5:
-                raise SignalError("interference", f"at {self.station.name}, {detail}")
-        if detail:
-            yield Problem(self.station.name, None, "interference", detail, REMEDIES["interference"])
-
-    def _at(self, gain_db: Real | float, level: Callable[[Ambient], float]) -> Real:
-        levels_db = [to_db(level(heard)) for heard in self._heard.values()]
-        return np.asarray(np.interp(gain_db, [*self._heard], levels_db))
-
-    def _listen(self, gain_db: float) -> tuple[float, Ambient]:
-        self.set(gain_db, self.settings.tx_gain_range_db[0])
-        samples = listen(self._links, self.radio, self.station, _NOISE_SAMPLES)
-        return self.rx_db, survey([samples], tones=False)
-
-    def _listen_between_packets(self) -> None:
-        """Noise rises with the gain, and no faster. Any other level may be a packet's."""
-        self._duty = max(heard.duty for heard in self._heard.values())
-        for _ in range(self._links.bench.calibration.max_retakes):
-            gains_db = np.array([*self._heard])
-            levels_db = np.array(
-                [to_db(heard.between_packets.mean()) for heard in self._heard.values()]
-            )
-            most_db = (levels_db + np.maximum(gains_db[:, None] - gains_db, 0)).min(axis=1)
-            if not len(hit := gains_db[levels_db > most_db + _CURVE_SLACK_DB]):
-                return
-            for gain_db, heard in map(self._listen, hit.tolist()):
-                if heard.between_packets.mean() < self._heard[gain_db].between_packets.mean() / 2:
-                    self._heard[gain_db], self._duty = (
-                        heard,
-                        max(self._duty, len(hit) / len(gains_db)),
-                    )
-
-
-def _floor(heard: Ambient) -> float:
-    return float(heard.floor.mean())
 
 
 @dataclass(frozen=True)
@@ -217,7 +140,7 @@ def _best_receive_gain(
     """Of the gains that do not clip and give the weakest sender about the best SNR, the one that
     needs the least power on air."""
     gains_db = listener.gains_db
-    noise_dbfs = listener.noise_dbfs(gains_db)
+    noise_dbfs = listener.curve.noise_dbfs(gains_db)
     snr_db, sent_db, clips = np.full(len(gains_db), enough_db), [], np.zeros(len(gains_db), bool)
     roomy = np.ones(len(gains_db), bool)
     for sender, path in reaching:
@@ -277,16 +200,16 @@ def _first_lock(links: Links, sender: _End, listeners: list[_End]) -> list[Recep
         tried.add((sender.tx_db, *(end.rx_db for end in listeners)))
         links.offsets_hz.pop(sender.station.name, None)
         links.levels.clear()
-        links.usual |= {link_name(sender.station, end.station): end.usual() for end in listeners}
+        links.usual |= {
+            link_name(sender.station, end.station): end.curve.usual(end.rx_db) for end in listeners
+        }
         heard, fault = [], None
         try:
             heard = links.probe("level", sender.station)
         except SignalError as error:
             fault = error
-        peaks = [_peak(links, reception) for reception in heard] or [
-            links.levels[end.station.name].peak * links.levels[end.station.name].clipped
-            for end in listeners
-        ]
+        clipped = [links.levels[end.station.name].clipped for end in listeners]
+        peaks = [_peak(links, reception) for reception in heard] or clipped
         loud = [end for end, peak in zip(listeners, peaks, strict=True) if peak > _SURVEY_PEAK]
         if heard and not loud and min(map(_snr_db, heard)) > _RAMP_STEP_DB:
             return heard
