@@ -1,4 +1,4 @@
-"""A long OFDM run in a moving office, on emulated boards that fail at random.
+"""A long OFDM run in a moving office with Wi-Fi, on emulated boards that fail at random.
 
 Is any kept block silently wrong, and does memory grow? A block counts as wrong if its measured SE
 is far from what its own beacons promise: the gap's `distortion`, which ageing does not enter.
@@ -47,6 +47,17 @@ BENCH = {
     "sim": {
         "environment": "office",
         "doppler_hz": 2,
+        "old_samples": 1200,
+        "dc_notch_hz": 7500,
+        "traffic": [
+            {"kind": "wifi", "duty": 0.1, "over_noise_db": 45},
+            {"kind": "bluetooth", "duty": 0.3, "over_noise_db": 30},
+        ],
+        "wiring": [
+            {"kind": "spur", "level_dbfs": -50, "offset_hz": 1.1e6},
+            {"kind": "dropout", "channel": 0, "direction": "rx", "share": 0.1, "rate": 0.005},
+            {"kind": "dropout", "channel": 1, "direction": "tx", "rate": 0.005},
+        ],
         "fault": [{"kind": k, "rate": rate, "duration_s": 0.2} for k, rate in RATES.items()],
     },
 }
@@ -111,6 +122,7 @@ def main(blocks):
         summary = testbed.run(bench, backend="iio", transmit=True, blocks=blocks, observers=[watch])
     print(f"{summary.blocks} blocks on emulated boards, {summary.calibrations} calibrations")
     print(f"kept {summary.kept}, flagged {summary.flagged}, lost {summary.lost}")
+    print(f"captures taken again: {summary.retakes}")
     lowest, median, highest = np.nanquantile(watch.shares, [0, 0.5, 1])
     print(
         f"measured over promised: lowest {lowest:.0%}, median {median:.0%}, highest {highest:.0%}"

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.fft
 
 from testbed.arrays import Complex, Mask, Real, power
+from testbed.phy.modem import Signal
 from testbed.phy.symbols import known_symbols
 
 TAPS = 9
@@ -40,6 +41,18 @@ class ImageProbe(NamedTuple):
 
     def build(self, payload: Complex | None = None, on: Mask | None = None) -> Complex:
         return _probe(self.channels)
+
+
+class Predistorted:
+    """A signal with ``weights · conj(x)`` added to each channel, and scaled so as not to clip."""
+
+    def __init__(self, signal: Signal, weights: Complex) -> None:
+        self._signal, self._weights = signal, weights[:, None].astype(np.complex64)
+        self.samples, self.capture_samples = signal.samples, signal.capture_samples
+
+    def build(self, payload: Complex | None = None, on: Mask | None = None) -> Complex:
+        samples, peak = self._signal.build(payload, on), 1 + 1.5 * abs(self._weights).max()
+        return np.asarray((samples + self._weights * samples.conj()) / peak)
 
 
 def measure_image(samples: Complex) -> Image:

@@ -154,6 +154,7 @@ class StoredCalibration(Stored):
     echo_db: float | None = None
     problems: tuple[StoredProblem, ...] = ()
     front_ends: dict[str, StoredFrontEnd] = Field(default_factory=dict)
+    predistortions: dict[str, Packed] = Field(default_factory=dict)
 
 
 class StoredOwnWork(Stored):

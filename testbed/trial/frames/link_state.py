@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from testbed.arrays import Mask, Real, power
+from testbed.arrays import Complex, Mask, Real, power
 from testbed.bench import Bench
 from testbed.bench.method import Motion
 from testbed.phy.modem import FrontEnd, Modem, Reception
@@ -84,6 +84,8 @@ class LinkState:
     front_ends: dict[str, FrontEnd] = field(default_factory=dict)
     usual: dict[str, Usual] = field(default_factory=dict)
     """Both by `link_name`. They hold only while the radios' gains do."""
+    predistortions: dict[str, Complex] = field(default_factory=dict)
+    """By sender: what cancels the image of each of its channels."""
     learning: bool = False
     """Whether the bench is being set up, so that each good frame shows what is usual."""
     retakes: Counter[Reason] = field(default_factory=Counter)

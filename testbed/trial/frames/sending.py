@@ -8,6 +8,7 @@ import numpy as np
 
 from testbed.arrays import Complex, Index, Mask
 from testbed.limits import MAX_BLOCK_SAMPLES
+from testbed.phy.image import Predistorted
 from testbed.phy.modem import MAX_OFFSET, UNKNOWN, Frame, FrontEnd, Reception
 from testbed.radio.protocol import Capture
 from testbed.trial.faults import REMEDIES, Problem, Reason, SignalError
@@ -70,7 +71,10 @@ class Sending:
         listeners = self._waiting() if self._round else tuple(self.frames)
         burst = replace(burst, listeners=listeners, wanted=wanted)
         _log.info("%s sends %s: %d samples", burst.sender.name, burst.key, burst.layout.samples)
-        self._captures = dict(zip(listeners, links.air.exchange(burst), strict=True))
+        on_air = burst
+        if (weights := links.predistortions.get(self._sender.name)) is not None:
+            on_air = replace(burst, layout=Predistorted(burst.layout, weights))
+        self._captures = dict(zip(listeners, links.air.exchange(on_air), strict=True))
         takes = {s: self._take(burst, s, numbers, sent) for s in listeners}
         for listener, take in takes.items():
             links.retaken_samples += bool(self._round) * self._captures[listener].samples.size

@@ -23,6 +23,7 @@ from testbed.trial.frames.links import PROBE_BEACONS, Links
 from testbed.trial.frames.sounding import Sounding
 from testbed.trial.setup.echoes import measure_echoes
 from testbed.trial.setup.habits import learn_leaks, learn_notches, learn_receivers
+from testbed.trial.setup.predistortion import learn_predistortion
 from testbed.trial.setup.reciprocity import Chains, fit_reciprocity, level_only
 from testbed.trial.setup.symptoms import mirrored_everywhere, steady_tones
 from testbed.trial.wiring import Station
@@ -73,7 +74,8 @@ class Calibration:
     problems: tuple[Problem, ...] = ()
     """The channels that are late or weak. A run goes on with them, and says so."""
     front_ends: dict[str, FrontEnd] = field(default_factory=dict)
-    """As `Links` takes them."""
+    predistortions: dict[str, Complex] = field(default_factory=dict)
+    """Both as `Links` takes them."""
 
     def expected_downlink(self, uplink: Complex) -> Complex:
         """The ``[..., Q, P]`` response that goes with an uplink's ``[..., P, Q]``."""
@@ -108,6 +110,7 @@ def calibrate(links: Links, radios: Mapping[str, Radio]) -> Calibration:
     links.shifts_hz = shifts_hz = _shifts_hz(links)
     learn_leaks(links)
     for sender, sounding in first.items() if links.modem.band else ():
+        learn_predistortion(links, f"calibration/image/{sender.name}", sender, sounding)
         learn_notches(links, f"calibration/notch/{sender.name}", sender, sounding.response)
     up, down = (Sounding.of(links, f"calibration/{way}", side) for way, side in wiring.senders)
     echoes = measure_echoes(links, up, down)
@@ -135,6 +138,7 @@ def calibrate(links: Links, radios: Mapping[str, Radio]) -> Calibration:
             *mirrored_everywhere(links, echoes.soundings),
         ),
         front_ends=dict(links.front_ends),
+        predistortions=dict(links.predistortions),
     )
     _log.info("calibrated in %d rounds: residual %.0f dB", len(rounds), calibration.residual_db)
     if rounds and checks.enabled:

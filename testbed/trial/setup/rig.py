@@ -71,7 +71,7 @@ class Rig:
         links = Links(self._bench, self._wiring, air, self._frame_samples, self._offsets_hz)
         if known := self._calibration:
             links.shifts_hz, links.front_ends = known.shifts_hz, known.front_ends
-            links.usual = self._usual
+            links.usual, links.predistortions = self._usual, known.predistortions
         return links, air
 
     def prepare(self) -> Calibration:
