@@ -28,6 +28,14 @@ def command(
         Path | None,
         typer.Option(metavar="ARCHIVE", help="Write a ZIP file to attach to a bug report."),
     ] = None,
+    scan: Annotated[
+        bool | None,
+        typer.Option(
+            "--scan/--no-scan",
+            help="Listen across the allowed bands for the quietest carrier. By default, only "
+            "after hearing interference.",
+        ),
+    ] = None,
     transmit: TransmitOption = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -42,7 +50,9 @@ def command(
             console().print(diagnosis_view(found))
 
     chosen = cast("Backend", backend.lower())
-    found = diagnose(bench, backend=chosen, seed=seed, transmit=transmit, out=out, show=show)
+    found = diagnose(
+        bench, backend=chosen, seed=seed, transmit=transmit, out=out, show=show, scan=scan
+    )
     if out is not None:
         console(stderr=True).print(f"Wrote {out}.")
     raise typer.Exit(0 if found.ok else 1)

@@ -1,6 +1,6 @@
 """When a figure is a problem, and which bench keys would help."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from testbed.arrays import from_db, power, to_db
 from testbed.bench import Bench
 from testbed.diagnosis.results import Diagnosis, LinkFigures
-from testbed.trial.faults import REMEDIES, Problem, SignalError
+from testbed.trial.faults import REMEDIES, Problem, Reason, SignalError
 from testbed.trial.frames.modems import modem_of
 from testbed.trial.setup.calibration import Calibration
 from testbed.trial.setup.echoes import too_uneven
@@ -20,7 +20,14 @@ _MOVING_DB = -15.0
 _UNEVEN_DB = -25.0
 _KINDS = {"no signal": "too weak", "channel moving": "moving"}
 """A run's reasons, where a diagnosis has another word."""
-_FOR_MOTION = "Keep people and antennas still, or accept the downlink's ageing."
+_FOR_MOTION = 'Keep people and antennas still, or set calibration.motion = "{}".'
+_SYMPTOMS = ("torn", "no signal", "dropout", "too weak", "not reciprocal")
+"""What interference or an unreadable signal looks like to a run."""
+_RETAKEN: dict[Reason, str] = {
+    "interference": "interference that listening had missed",
+    "dropout": "a dropout. Tighten the connectors",
+    "torn": "lost samples. Use a faster link, or raise calibration.skip_samples",
+}
 
 
 def throttled(bench: Bench, calibration: Calibration) -> Iterator[Problem]:
@@ -33,10 +40,19 @@ def throttled(bench: Bench, calibration: Calibration) -> Iterator[Problem]:
         yield Problem(None, None, "too weak", detail, "Leave rf.rx_gain_db out.")
 
 
-def moving(drift_db: float | None) -> Iterator[Problem]:
-    if drift_db is not None and drift_db > _MOVING_DB:
+def moving(bench: Bench, drift_db: float | None) -> Iterator[Problem]:
+    """Unless the bench freezes the room, which makes up for a walk."""
+    if drift_db is not None and drift_db > _MOVING_DB and bench.motion != "freeze":
         detail = f"the channel changes by {drift_db:.0f} dB in 100 ms"
-        yield Problem(None, None, "moving", detail, _FOR_MOTION)
+        remedy = _FOR_MOTION.format("freeze" if bench.motion == "track" else "track")
+        yield Problem(None, None, "moving", detail, remedy)
+
+
+def retaken(causes: Mapping[Reason, int], *, heard: bool) -> Iterator[str]:
+    """Warnings for what came and went. ``heard`` says that interference is already reported."""
+    for cause, why in _RETAKEN.items():
+        if causes.get(cause) and not (heard and cause == "interference"):
+            yield f"{causes[cause]} of the captures had to be taken again, because of {why}."
 
 
 def uneven(bench: Bench, calibration: Calibration) -> Sequence[Problem]:
@@ -48,8 +64,10 @@ def uneven(bench: Bench, calibration: Calibration) -> Sequence[Problem]:
     return of_fault(too_uneven(bench.waveform, calibration.echo_db))
 
 
-def of_fault(fault: SignalError) -> Sequence[Problem]:
-    """What stopped a run, as problems."""
+def of_fault(fault: SignalError, known: Sequence[Problem] = ()) -> Sequence[Problem]:
+    """What stopped a run, as problems, unless those ``known`` explain it."""
+    if fault.reason in _SYMPTOMS and {"interference", "garbled"} & {p.kind for p in known}:
+        return []
     kind = _KINDS.get(fault.reason, fault.reason)
     return fault.problems or [Problem(None, None, kind, fault.detail, fault.remedy)]
 

@@ -13,8 +13,12 @@ from testbed.errors import RadioError
 from testbed.names import printable
 from testbed.radio.backends import open_radios
 from testbed.radio.protocol import Capture, Radio
-from testbed.trial.setup.ports.gains import find_gains, listen
-from testbed.trial.wiring import Station
+from testbed.trial.frames.air import LiveAir
+from testbed.trial.frames.links import Links
+from testbed.trial.setup.habits import listen
+from testbed.trial.setup.ports.gains import find_gains
+from testbed.trial.setup.ports.listening import listen_to
+from testbed.trial.wiring import Station, Wiring
 
 _PERIOD, _SAMPLES = 1024, 8192
 _TONE, _OTHER_TONE, _OFFSET = 1 / 8, -5 / 16, 1 / 20
@@ -156,8 +160,7 @@ class _Link:
     def repeats(self) -> None:
         for radio in self._radios.values():
             radio.tune()
-        quiet = listen(self._radios)
-        quiet_at = {station: quiet[station.name] for station in self._facing}
+        quiet_at = listen_to(self._links(), self._radios, self._facing)
         gains = find_gains(self._bench, self._radios, self._station, quiet_at, self._burst)
         gains.apply(self._radios)
         self._send(_TONE)
@@ -230,9 +233,15 @@ class _Link:
         samples[0] = 0.5 * np.exp(2j * np.pi * cycles * np.arange(_PERIOD))
         self._sender.transmit(samples)
 
-    def _burst(self) -> list[Capture]:
+    def _links(self) -> Links:
+        bench, longest = self._bench, min(r.settings().max_samples for r in self._radios.values())
+        air, skip = LiveAir(self._radios, {}), bench.calibration.skip_samples
+        return Links(bench, Wiring.of(bench), air, longest - skip)
+
+    def _burst(self) -> list[Complex]:
         self._send(_TONE)
-        return self._captures()
+        links = self._links()
+        return [listen(links, self._radios[s.name], s, _SAMPLES) for s in self._facing]
 
     def _captures(self) -> list[Capture]:
         radios = [self._radios[station.name] for station in self._facing]

@@ -5,7 +5,9 @@ run would choose, and the noise, the distortion and the ageing are those that th
 """
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
@@ -15,47 +17,61 @@ from testbed.bench import Bench
 from testbed.diagnosis.results import Forecast
 from testbed.mimo import sinr
 from testbed.mimo.weights import Weights, weigh
+from testbed.trial.frames.amplitudes import (
+    link_gains,
+    matched_amplitude,
+    safe_amplitudes,
+    snr_per_gain,
+)
 from testbed.trial.frames.modems import modem_of
 from testbed.trial.frames.uplink_slots import Slots
 from testbed.trial.overlay import Overlays
 from testbed.trial.plan import BlockPlan
 from testbed.trial.setup.calibration import Calibration
-from testbed.trial.frames.amplitudes import link_gains, matched_amplitude, safe_amplitudes, snr_per_gain
 from testbed.trial.wiring import Wiring
 
 _ENTRIES, _MOST_DRAWS, _FEWEST_DRAWS = 500_000, 200, 4
 """As many draws as hold that many entries of the channel, within these limits."""
 
 
-@dataclass(frozen=True)
-class Flaws:
-    """Errors in proportion to the signal, each as a share of its power."""
+def forecast(
+    overlays: Overlays, plans: Sequence[BlockPlan], distortion: float, ageing: Sequence[float]
+) -> Forecast:
+    """For the bench's first variant, with the calibrations of some blocks that were sent.
 
-    distortion: float
-    ageing: float
-
-
-def forecast(overlays: Overlays, plan: BlockPlan, flaws: Flaws) -> Forecast:
-    """For the bench's first variant, with the calibration of a block that was sent."""
-    bench, rng = overlays.bench, np.random.default_rng(plan.seed)
-    model, scenario = _Model(bench, plan.calibration, flaws, rng), bench.scenario
-    entries = scenario.antennas * scenario.users * math.prod(model.modem.band)
-    draws = min(max(_ENTRIES // entries, _FEWEST_DRAWS), _MOST_DRAWS)
-    plans = (replace(plan, index=n, overlay=overlays.draw(rng, n)) for n in range(draws))
-    se_ul, se_dl = np.mean([model.block(one) for one in plans], axis=0)
-    return Forecast(model.processing.label, float(se_ul), float(se_dl))
+    ``ageing`` is the change that each one's downlink met, after what `calibration.motion` undid.
+    It and ``distortion`` are shares of the signal's power.
+    """
+    bench, rng = overlays.bench, np.random.default_rng(plans[0].seed)
+    models = [
+        (plan, _Model(bench, plan.calibration, distortion, moved, rng))
+        for plan, moved in zip(plans, ageing, strict=True)
+    ]
+    band = modem_of(bench.waveform).band
+    entries = bench.scenario.antennas * bench.scenario.users * math.prod(band)
+    draws = min(max(_ENTRIES // entries, _FEWEST_DRAWS, len(models)), _MOST_DRAWS)
+    blocks = [
+        model.block(replace(plan, index=n, overlay=overlays.draw(rng, n)))
+        for n, (plan, model) in zip(range(draws), cycle(models))
+    ]
+    return Forecast(bench.variants()[0].label, *np.mean(blocks, axis=0).tolist())
 
 
 class _Model:
     """One block at a time, without its samples."""
 
     def __init__(
-        self, bench: Bench, calibration: Calibration, flaws: Flaws, rng: np.random.Generator
+        self,
+        bench: Bench,
+        calibration: Calibration,
+        distortion: float,
+        ageing: float,
+        rng: np.random.Generator,
     ) -> None:
         self.modem, self.processing = modem_of(bench.waveform), bench.variants()[0]
         self._bench, self._wiring, self._rng = bench, Wiring.of(bench), rng
-        self._calibration, self._ageing = calibration, flaws.ageing
-        self._distortion = flaws.distortion + from_db(calibration.echo_db or -math.inf)
+        self._calibration, self._ageing = calibration, ageing
+        self._distortion = distortion + from_db(calibration.echo_db or -math.inf)
 
     def block(self, plan: BlockPlan) -> tuple[float, float]:
         """The uplink's SE and the downlink's."""

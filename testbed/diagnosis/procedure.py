@@ -1,42 +1,45 @@
 """`testbed.diagnose`: examine the ports, and if they are sound, rehearse one block of a run."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from testbed.arrays import from_db
 from testbed.bench import Bench, BenchLike, as_bench
-from testbed.bench.method import Checks
-from testbed.diagnosis import alarms
+from testbed.diagnosis import alarms, carriers
 from testbed.diagnosis.archive import Evidence, check_free, write_archive
-from testbed.diagnosis.figures import distortion, drift_db, link_figures, radio_figures
-from testbed.diagnosis.forecast import Flaws, forecast
-from testbed.diagnosis.results import Diagnosis
+from testbed.diagnosis.corrected import Corrected
+from testbed.diagnosis.figures import link_figures, radio_figures
+from testbed.diagnosis.forecast import forecast
+from testbed.diagnosis.results import CarrierFigures, Diagnosis
 from testbed.errors import RadioError, RadioLostError
 from testbed.limits import MAX_FRAME_SAMPLES
 from testbed.log import KeptLog
-from testbed.radio.backends import NotSilencedError, backend_of, open_radios
-from testbed.radio.protocol import Backend, Radio
+from testbed.radio.backends import REAL_BACKENDS, NotSilencedError, backend_of, open_radios
+from testbed.radio.protocol import Backend, Capture, Radio
 from testbed.trial.faults import REMEDIES, Problem, SignalError
 from testbed.trial.frames.air import Shot
-from testbed.trial.frames.links import Links
 from testbed.trial.loop import run_blocks
 from testbed.trial.overlay import Overlays
 from testbed.trial.plan import check_block_fits
 from testbed.trial.results import Block
-from testbed.trial.setup.calibration import calibrate
-from testbed.trial.setup.levels import set_levels
 from testbed.trial.setup.passband import passband_warnings
 from testbed.trial.setup.ports.examination import Examination, examine
-from testbed.trial.setup.ports.findings import find_problems
+from testbed.trial.setup.ports.findings import find_problems, remarks
 from testbed.trial.setup.rig import Rig
 from testbed.trial.wiring import Wiring
 
-_BLOCK_TRIES = 3
-_ANY_RESIDUAL = Checks(max_residual_db=-1e-3)
+_BLOCK_TRIES, _MOVING_BLOCKS, _STILL_DB = 3, 6, -30.0
+"""One block shows the ageing in a still room. In one that moves, it differs from block to block."""
+_CANNOT_SCAN = (
+    "No other carrier was listened to for interference, since the radio objects that you passed "
+    "tune only to their own. Build them for another rf.carrier_hz, and diagnose again."
+)
+_NONE_QUIETER = "No other allowed carrier that the radios reach has clearly less interference."
 _UNKNOWN_SCALE = (
     "Your own radios do not say their power or full scale. Losses and levels in dBm take them to "
     "be an AD9361's, so trust only the differences between those figures."
@@ -53,12 +56,16 @@ def diagnose(
     out: Path | str | None = None,
     show: Callable[[Diagnosis], None] = lambda found: None,
     radios: Sequence[Radio] | None = None,
+    scan: bool | None = None,
 ) -> Diagnosis:
     """Measure every link of a bench, and name its problems. A broken bench raises nothing.
 
     ``radios`` are your own, as in `testbed.run`. They and the ``iio`` backend need ``transmit``.
     ``out`` names a ZIP archive for a bug report. ``show`` is called with the result before that
     is written, since writing can fail.
+
+    If it hears interference, it listens on other allowed carriers until one is silent, and proposes
+    the quietest. With ``scan=True`` it always listens on them all, and with ``False`` on none.
     """
     bench = as_bench(bench)
     if out is not None:
@@ -70,11 +77,19 @@ def diagnose(
         try:
             with open_radios(bench, backend, seed=seed, transmit=transmit, radios=radios) as ready:
                 procedure.carry_out(ready)
+            if scan or (scan is None and procedure.carrier.interference_duty):
+                # A simulated backend has already said that it sends nothing.
+                real = transmit and backend in REAL_BACKENDS
+                open_ = partial(open_radios, backend=backend, seed=seed, transmit=real)
+                procedure.scan(None if radios else open_, whole=bool(scan))
         except RadioError as error:
             all_iio = backend == "iio" and not radios and not any(r.is_own for r in bench.radio)
             opened = bool(procedure.evidence.identities)
             procedure.add(*_radio_problems(bench, error, ask_all=all_iio and not opened))
-    found = replace(procedure.found, proposed=alarms.proposed_keys(bench, procedure.found))
+    found = replace(
+        procedure.found,
+        proposed=alarms.proposed_keys(bench, procedure.found) | procedure.found.proposed,
+    )
     show(found)
     if out is not None:
         write_archive(Path(out), bench, found, procedure.evidence, log.take())
@@ -89,6 +104,7 @@ class _Procedure:
         self._overlays = Overlays.of(bench)
         self.found = Diagnosis(backend, warnings=tuple(passband_warnings(bench)))
         self.evidence = Evidence()
+        self.carrier = CarrierFigures(bench.rf.carrier_hz, 0.0, 0.0, None)
 
     def add(self, *problems: Problem, **figures: Any) -> None:
         """Of one kind at one place, the first stands."""
@@ -106,17 +122,39 @@ class _Procedure:
         links, air = rig.links()
         self.evidence.shots = air.shots
         seen = examine(links, air.radios)
-        air.shots[:0] = [Shot("quiet", name, q.capture) for name, q in seen.quiet.items()]
+        for station, quiet in reversed(seen.quiet.items()):
+            capture = Capture(quiet.high.samples, quiet.high.clipped, None)
+            air.shots.insert(0, Shot("quiet", station.name, capture))
         fatal, lasting = find_problems(seen)
         self.add(*fatal, *lasting)
         self._read(seen)
         if fatal:
             return
-        self._reciprocity(seen.links, air.radios)
+        corrected = Corrected.measure(seen.links, air.radios, self._overlays.usual_peak())
+        self.add(
+            *alarms.moving(self._bench, corrected.drift_db),
+            radios=tuple(map(corrected.added_to, self.found.radios)),
+            reciprocity_db=corrected.reciprocity_db,
+            drift_db=corrected.drift_db,
+        )
         try:
-            self._forecast(seen, self._rehearse(radios))
+            self._forecast(corrected, self._rehearse(radios))
         except SignalError as fault:
-            self.add(*alarms.of_fault(fault))
+            self.add(*alarms.of_fault(fault, self.found.problems))
+
+    def scan(self, open_: carriers.Opener | None, *, whole: bool) -> None:
+        """``open_`` is None if the radios cannot be opened on another carrier."""
+        if open_ is None:
+            return self._warn(_CANNOT_SCAN)
+        others = list(carriers.scan(self._bench, open_, whole=whole))
+        self.add(carriers=tuple(sorted([self.carrier, *others], key=lambda one: one.carrier_hz)))
+        if carrier_hz := carriers.quieter_hz(self.carrier, others):
+            self.add(proposed={"rf.carrier_hz": carrier_hz})
+        elif self.carrier.interference_duty:
+            self._warn(_NONE_QUIETER)
+
+    def _warn(self, *warnings: str) -> None:
+        self.add(warnings=(*self.found.warnings, *warnings))
 
     def _meet(self, radios: Sequence[Radio]) -> None:
         self.evidence.identities = identities = {radio.name: radio.identity for radio in radios}
@@ -128,38 +166,38 @@ class _Procedure:
         self.add(origin=origin, warnings=(*self.found.warnings, *left_set))
 
     def _read(self, seen: Examination) -> None:
-        links, drift = tuple(link_figures(seen)), drift_db(seen)
         radios = tuple(radio_figures(seen, station) for station in seen.links.wiring.stations)
-        self.add(*alarms.moving(drift), links=links, radios=radios, drift_db=drift)
+        self.add(links=tuple(link_figures(seen)), radios=radios)
+        self._warn(*remarks(seen))
+        self.carrier = carriers.carrier_figures(self._bench, seen.noise.values())
 
-    def _reciprocity(self, wideband: Links, radios: Mapping[str, Radio]) -> None:
-        """Whatever the bench's waveform and source of precoders. The rehearsal judges it."""
-        links = replace(
-            wideband, bench=wideband.bench.model_copy(update={"calibration": _ANY_RESIDUAL})
-        )
-        with suppress(SignalError):
-            set_levels(links, radios, self._overlays.usual_peak())
-            links.offsets_hz.clear()
-            self.add(reciprocity_db=calibrate(links, radios).residual_db)
-
-    def _rehearse(self, radios: Sequence[Radio]) -> Block:
-        """The first block that a run keeps. Raises what the run would."""
+    def _rehearse(self, radios: Sequence[Radio]) -> list[Block]:
+        """The first blocks that a run keeps. Raises what the run would."""
         _log.info("rehearsing a block")
-        for block in run_blocks(self._bench, radios, self._overlays, _BLOCK_TRIES, self._seed):
+        moving = (self.found.drift_db or _STILL_DB) > _STILL_DB
+        wanted, kept = _MOVING_BLOCKS if moving else 1, list[Block]()
+        count = wanted + _BLOCK_TRIES - 1
+        for block in run_blocks(self._bench, radios, self._overlays, count, self._seed):
             for alarm in (alarms.uneven, alarms.throttled):
                 self.add(*alarm(self._bench, block.plan.calibration))
             if block.result.status == "kept":
-                return block
+                kept.append(replace(block, shots=()))
+            if len(kept) == wanted:
+                break
+        if kept:
+            return kept
         reason, cause = block.result.reason or "torn", block.result.detail
         if reason == "radio lost":
             raise RadioLostError(cause, REMEDIES[reason])
         raise SignalError(reason, cause.partition(": ")[2].rstrip("."))
 
-    def _forecast(self, seen: Examination, block: Block) -> None:
-        outcome = block.result.outcomes[0]
-        flaws = Flaws(distortion(seen), ageing=from_db(outcome.motion_db or -300))
-        expected = forecast(self._overlays, block.plan, flaws)
-        self.add(turnaround_s=outcome.turnaround_s, forecast=expected)
+    def _forecast(self, corrected: Corrected, blocks: list[Block]) -> None:
+        outcomes = [block.result.outcomes[0] for block in blocks]
+        ageing = [from_db(outcome.motion_db or -300) for outcome in outcomes]
+        expected = forecast(self._overlays, [b.plan for b in blocks], corrected.distortion, ageing)
+        self.add(turnaround_s=outcomes[0].turnaround_s, forecast=expected)
+        retakes = sum((Counter(block.result.retakes) for block in blocks), corrected.links.retakes)
+        self._warn(*alarms.retaken(retakes, heard=bool(self.carrier.interference_duty)))
 
 
 def _radio_problems(bench: Bench, error: RadioError, *, ask_all: bool) -> list[Problem]:

@@ -5,6 +5,9 @@ from typing import Any
 
 from testbed.radio.protocol import Backend, Origin
 from testbed.trial.faults import Problem
+from testbed.trial.setup.ports.noise import ToneFigures
+
+__all__ = ["CarrierFigures", "Diagnosis", "Forecast", "LinkFigures", "RadioFigures", "ToneFigures"]
 
 
 @dataclass(frozen=True)
@@ -38,10 +41,29 @@ class RadioFigures:
     interference_db: list[float]
     """For each channel, all that it heard then over that floor."""
     evm_db: float | None
-    """Of the best single link that it sends on."""
+    """Of the best link that it sends on, after the corrections that a run makes."""
     rx_gain_db: float
     tx_gain_db: float
     """Those of the probes."""
+    image_rejection_db: list[float | None] = field(default_factory=list)
+    """For each channel, before a run cancels the image. None if that hides in the noise."""
+    tones: tuple[ToneFigures, ...] = ()
+    interference_duty: float = 0.0
+    """The share of the time for which somebody else's signal is in the band."""
+    interference_duty_error: float = 0.0
+    """The true share lies within this of it, 19 times in 20."""
+    interference_dbm: float | None = None
+    """While it lasts."""
+
+
+@dataclass(frozen=True)
+class CarrierFigures:
+    """The interference on one carrier, at the radio that hears the most. A tone never pauses."""
+
+    carrier_hz: float
+    interference_duty: float
+    interference_duty_error: float
+    interference_dbm: float | None
 
 
 @dataclass(frozen=True)
@@ -71,6 +93,8 @@ class Diagnosis:
     proposed: dict[str, Any] = field(default_factory=dict)
     """Bench keys, such as ``waveform.kind``. None proposes to leave the key out."""
     warnings: tuple[str, ...] = ()
+    carriers: tuple[CarrierFigures, ...] = ()
+    """Those that were listened to, lowest first, if the allowed bands were scanned."""
 
     @property
     def ok(self) -> bool:

@@ -2,20 +2,21 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
-from testbed.arrays import Real, from_db, power
+from testbed.arrays import from_db, power
 from testbed.phy.modem import Reception
 from testbed.radio.protocol import Radio
 from testbed.trial.frames.links import Beacons, Links
 from testbed.trial.setup.echoes import as_ofdm
-from testbed.trial.setup.ports.gains import Gains, Quiet, find_gains, listen
+from testbed.trial.setup.ports.gains import Gains, find_gains, tries_for
+from testbed.trial.setup.ports.listening import Quiet, listen_to
 from testbed.trial.setup.ports.noise import Noise, measure_noise
-from testbed.trial.setup.ports.probes import Solo, hear_solos, hear_together, send_probe
-from testbed.trial.setup.ports.strength import Port, ports_of
+from testbed.trial.setup.ports.probes import Heard, Prober, send_probe
+from testbed.trial.setup.ports.strength import Port
 from testbed.trial.setup.ports.swaps import Swaps, find_swaps
 from testbed.trial.wiring import Station
 
@@ -30,98 +31,72 @@ class Examination:
 
     links: Links
     """The bench's, with the probes' waveform."""
-    quiet: dict[str, Quiet]
-    noise: dict[Port, Noise]
-    gains: dict[str, Gains]
-    """By sender."""
-    solos: dict[tuple[Port, Port], Solo]
+    quiet: dict[Station, Quiet]
+    noise: dict[Station, Noise]
+    gains: dict[str, Gains] = field(default_factory=dict)
+    """By sender. This and what follows are empty if interference left no room for probes."""
+    solos: dict[tuple[Port, Port], Heard] = field(default_factory=dict)
     """By transmit port and receive port, for the pairs that were understood."""
-    swaps: Swaps
-    together: dict[tuple[Station, Station], list[Reception]]
-    """By sender and listener: the probes that locked, with the swaps put right."""
+    swaps: Swaps = field(default_factory=lambda: Swaps(set(), set()))
+    together: dict[tuple[Station, Station], list[Reception]] = field(default_factory=dict)
+    """By sender and listener: the best of the probes that locked, with the swaps put right."""
+
+    @property
+    def disturbed(self) -> set[Port]:
+        """The receive ports with strong, steady interference."""
+        return {Port(s.name, n, "rx") for s, noise in self.noise.items() for n in noise.interfered}
 
     @property
     def jammed(self) -> set[Port]:
-        """The receive ports at which interference has drowned every probe."""
-        return _jammed(self.noise, self.solos)
+        """Those of them at which it has drowned every probe."""
+        return self.disturbed - {rx for _, rx in self.solos}
 
     def beacons(self) -> Iterator[Beacons]:
-        """Each link's mean gains from port to port, without those of the radios."""
+        """Each link's mean gains from port to port, without those of the radios.
+
+        A pair counts as the stronger of what it was alone and together, since a dropout passes.
+        """
         for (sender, listener), heard in self.together.items():
-            gains, variance = _mean_gains(heard) if heard else self._solo_gains(sender, listener)
+            gains, noise = np.zeros((listener.channels, sender.channels)), 0.0
+            for (tx, rx), solo in self.solos.items():
+                if (tx.radio, rx.radio) == (sender.name, listener.name):
+                    gains[rx.channel, tx.channel] = solo.gain - solo.reception.response_variance
+                    noise = solo.gain / solo.snr  # A probe under the noise is lost to it.
+            if heard:
+                noise = float(np.mean([r.response_variance for r in heard]))
+                joint = np.mean([power(r.response).mean(axis=0) for r in heard], axis=0)
+                gains = np.maximum(gains, joint - noise)
             own = from_db(self.gains[sender.name].lossless_db(self.links.bench, listener.name))
             on, count = np.ones(sender.channels, bool), self.links.modem.band[0] * (len(heard) or 1)
-            yield Beacons(sender, listener, on, gains / own, variance / own, count)
-
-    def _solo_gains(self, sender: Station, listener: Station) -> tuple[Real, float]:
-        """For a link that did not lock whole. A probe under the noise is lost to it."""
-        gains, noise = np.zeros((listener.channels, sender.channels)), 0.0
-        for (tx, rx), solo in self.solos.items():
-            if (tx.radio, rx.radio) == (sender.name, listener.name):
-                gains[rx.channel, tx.channel], noise = solo.gain, solo.gain / solo.snr
-        return gains + noise, noise
+            yield Beacons(sender, listener, on, (gains + noise) / own, noise / own, count)
 
 
 def examine(links: Links, radios: Mapping[str, Radio]) -> Examination:
-    """Probe from each channel alone, and then from all. It changes the radios' gains."""
-    links, quiet = as_ofdm(links), listen(radios)
-    bench, wiring, gains = links.bench, links.wiring, {}
-    directions: list[dict[tuple[Port, Port], Solo]] = [{}, {}]
+    """Listen, probe from each channel alone, and then from all. It changes the radios' gains."""
+    links = as_ofdm(links)
+    bench, wiring = links.bench, links.wiring
+    quiet = listen_to(links, radios, wiring.stations)
+    seen = Examination(links, quiet, {s: measure_noise(bench, s, q) for s, q in quiet.items()})
+    if any(noise.drowned for noise in seen.noise.values()):
+        return seen
+    gains, probers = dict[str, Gains](), list[Prober]()
+    directions: list[dict[tuple[Port, Port], Heard]] = [{}, {}]
     for sender in wiring.stations:
         _log.info("examining the ports of %s", sender.name)
-        facing = {listener: quiet[listener.name] for listener in wiring.facing(sender)}
+        facing = {listener: quiet[listener] for listener in wiring.facing(sender)}
         send = partial(send_probe, links, f"gains/{sender.name}", sender)
-        gains[sender.name] = find_gains(bench, radios, sender, facing, send)
-        gains[sender.name].apply(radios)
-        directions[sender in wiring.array] |= _solos(links, sender)
+        gains[sender.name] = own = find_gains(bench, radios, sender, facing, send)
+        own.apply(radios)
+        probers.append(
+            prober := Prober(links, sender, facing, own.rx_db, tries_for(facing.values()))
+        )
+        for channel in range(sender.channels):
+            tx, heard = Port(sender.name, channel, "tx"), prober.alone(channel)
+            directions[sender in wiring.array] |= {(tx, rx): solo for rx, solo in heard.items()}
     swaps = find_swaps([*directions], bench.rf.carrier_hz / bench.sample_rate_hz)
-    noise = {
-        port: level
-        for station in wiring.stations
-        for port, level in measure_noise(bench, station, quiet[station.name]).items()
-    }
-    solos = directions[0] | directions[1]
-    together = _together(links, radios, gains, swaps.ports, _jammed(noise, solos))
-    return Examination(links, quiet, noise, gains, solos, swaps, together)
-
-
-def _mean_gains(heard: list[Reception]) -> tuple[Real, float]:
-    gains: Real = np.mean([power(r.response).mean(axis=0) for r in heard], axis=0)
-    return gains, float(np.mean([r.response_variance for r in heard]))
-
-
-def _jammed(noise: Mapping[Port, Noise], solos: Mapping[tuple[Port, Port], Solo]) -> set[Port]:
-    return {port for port, level in noise.items() if level.interfered} - {rx for _, rx in solos}
-
-
-def _together(
-    links: Links,
-    radios: Mapping[str, Radio],
-    gains: Mapping[str, Gains],
-    swapped: set[Port],
-    jammed: set[Port],
-) -> dict[tuple[Station, Station], list[Reception]]:
-    wiring = links.wiring
-    together: dict[tuple[Station, Station], list[Reception]] = {
-        (sender, listener): [] for sender in wiring.stations for listener in wiring.facing(sender)
-    }
-    for sender in wiring.stations:
-        gains[sender.name].apply(radios)
-        for repeat in range(_REPEATS):
-            key = f"together/{sender.name}/{repeat}"
-            for listener, reception in hear_together(links, key, sender, swapped, jammed).items():
-                together[sender, listener].append(reception)
-    return together
-
-
-def _solos(links: Links, sender: Station) -> dict[tuple[Port, Port], Solo]:
-    """A channel that some port missed gets a second try: samples may have been lost."""
-    facing = sum(station.channels for station in links.wiring.facing(sender))
-    solos: dict[tuple[Port, Port], Solo] = {}
-    for tx in ports_of([sender], "tx"):
-        key = f"solo/{tx.radio}/{tx.channel}"
-        heard = hear_solos(links, f"{key}/0", sender, tx.channel)
-        if sum(not solo.reception.torn for solo in heard.values()) < facing:
-            heard |= hear_solos(links, f"{key}/1", sender, tx.channel)
-        solos |= {(tx, rx): solo for rx, solo in heard.items()}
-    return solos
+    seen = replace(seen, gains=gains, solos=directions[0] | directions[1], swaps=swaps)
+    for prober in probers:
+        gains[prober.sender.name].apply(radios)
+        for listener, takes in prober.together(_REPEATS, swaps.ports, seen.jammed).items():
+            seen.together[prober.sender, listener] = takes
+    return seen

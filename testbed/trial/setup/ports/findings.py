@@ -1,14 +1,15 @@
 """An examination's problems, each by radio and channel."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from testbed.arrays import to_db
-from testbed.trial.faults import REMEDIES, Problem
+from testbed.trial.faults import REMEDIES, Problem, describe
 from testbed.trial.setup.ports.examination import Examination
+from testbed.trial.setup.ports.noise import Noise, ToneFigures
 from testbed.trial.setup.ports.strength import Faint, Port, faint_ports, ports_of
 from testbed.trial.setup.ports.swaps import Swaps
 from testbed.trial.wiring import Station
@@ -16,9 +17,11 @@ from testbed.trial.wiring import Station
 LEAST_SNR_DB = 10.0
 _WAYS: dict[tuple[str, ...], str] = {("tx",): "transmit port", ("rx",): "receive port"}
 _EITHER_END = ", at one end or the other"
+_BUSY_DUTY = 0.2
+"""Under this, retakes cost a run little. Nineteen rooms in twenty have half as much Wi-Fi."""
 _FOR_GARBLE = (
-    "Raise rf.sample_rate_hz or share a reference, in case the carriers are far apart. Else "
-    "restart the boards, and check their filter files."
+    "Check that every board really runs at rf.sample_rate_hz: restart the boards, and check their "
+    "filter files. If the carriers are far apart instead, share a reference or raise that rate."
 )
 
 
@@ -31,25 +34,39 @@ class Findings(NamedTuple):
 
 def find_problems(seen: Examination) -> Findings:
     """The channels that are swapped, dead, disturbed or weak."""
+    busy = {s: noise for s, noise in seen.noise.items() if noise.duty >= _BUSY_DUTY}
+    packets = [_packets(s, noise) for s, noise in busy.items() if noise.duty_error]
+    if not seen.gains:
+        return Findings(packets, [])
     wiring, unknown = seen.links.wiring, _deafened(seen)
-    garbled = [] if unknown else [s for s in wiring.stations if _garbled(seen, s)]
-    for sender in garbled:
-        unknown |= {*ports_of([sender], "tx"), *ports_of(wiring.facing(sender), "rx")}
+    garbled = [] if unknown else _garbled(seen)
+    for sender, listener in garbled:
+        unknown |= {*ports_of([sender], "tx"), *ports_of([listener], "rx")}
     faint = {p: how for p, how in faint_ports(wiring, seen.beacons()).items() if p not in unknown}
     dead = {port: how for port, how in faint.items() if how.dead}
     weak = {port: how for port, how in faint.items() if not how.dead}
-    disturbed = [port for port, noise in seen.noise.items() if noise.interfered]
-    fatal = [*_swapped(seen.swaps), *_faint(dead), *_interfered(seen, sorted(seen.jammed))]
+    fatal = [*_swapped(seen.swaps), *_faint(dead), *_interfered(seen, seen.jammed)]
     lasting = [
-        *_interfered(seen, (port for port in disturbed if port not in seen.jammed)),
+        *_interfered(seen, seen.disturbed - seen.jammed),
+        *packets,
         *_faint(weak),
-        *_under_noise(seen, but={port[:2] for port in (*faint, *disturbed)}),
-        *(
-            Problem(s.name, None, "garbled", "the signal is strong, but unreadable", _FOR_GARBLE)
-            for s in garbled
-        ),
+        *_under_noise(seen, but={port[:2] for port in (*faint, *seen.disturbed)}),
+        *_unreadable(garbled),
     ]
     return Findings(fatal, lasting)
+
+
+def remarks(seen: Examination) -> Iterator[str]:
+    """On the packets and tones that a run copes with."""
+    for station, noise in seen.noise.items():
+        if 0 < noise.duty < _BUSY_DUTY:
+            heard = describe([_packets(station, noise)])
+            yield f"Light interference: {heard}. A run takes the stretches that it hits again."
+        for spur, kind in ((True, "Spur"), (False, "Faint interference")):
+            tones = [t for t in noise.tones if t.spur == spur and t.channel not in noise.interfered]
+            if tone := max(tones, key=lambda one: one.level_dbfs, default=None):
+                place = f"{station.name} channel {tone.channel}"
+                yield f"{kind}: at {place}, {_tone(tone)}. A run cancels it."
 
 
 def _deafened(seen: Examination) -> set[Port]:
@@ -64,8 +81,20 @@ def _deafened(seen: Examination) -> set[Port]:
     return ports
 
 
-def _garbled(seen: Examination, sender: Station) -> bool:
-    return seen.gains[sender.name].loud and all(tx.radio != sender.name for tx, _ in seen.solos)
+def _garbled(seen: Examination) -> list[tuple[Station, Station]]:
+    """The links on which the signal is strong, and yet no pair of ports was understood."""
+    read = {(tx.radio, rx.radio) for tx, rx in seen.solos}
+    loud = [(tx, rx) for tx, rx in seen.together if rx.name in seen.gains[tx.name].loud]
+    return [(tx, rx) for tx, rx in loud if (tx.name, rx.name) not in read]
+
+
+def _unreadable(links: list[tuple[Station, Station]]) -> Iterator[Problem]:
+    """At the radios that have a part in the most of those links."""
+    parts = Counter(station.name for link in links for station in link)
+    blamed = [name for name, count in parts.items() if count == max(parts.values())]
+    detail = "the signal is strong but unreadable, as from a board at another sample rate"
+    for name in sorted(blamed):
+        yield Problem(name, None, "garbled", detail, _FOR_GARBLE)
 
 
 def _by_channel(ports: Iterable[Port]) -> Iterator[tuple[Port, str]]:
@@ -95,10 +124,28 @@ def _faint(ports: Mapping[Port, Faint]) -> Iterator[Problem]:
         yield Problem(port.radio, port.channel, "dead" if dead else "too weak", detail, remedy)
 
 
-def _interfered(seen: Examination, ports: Iterable[Port]) -> Iterator[Problem]:
-    for port in ports:
-        detail = f"the receiver hears {seen.noise[port].total_dbm:.0f} dBm while no radio sends"
-        yield Problem(port.radio, port.channel, "interference", detail, REMEDIES["interference"])
+def _interfered(seen: Examination, ports: set[Port]) -> Iterator[Problem]:
+    by_name = {station.name: noise for station, noise in seen.noise.items()}
+    for radio, channel, _ in sorted(ports):
+        noise, remedy = by_name[radio], REMEDIES["interference"]
+        detail = f"the receiver hears {noise.steady_dbm[channel]:.0f} dBm while no radio sends"
+        tones = [tone for tone in noise.tones if tone.channel == channel]
+        if tones and noise.floor_dbm[channel] <= noise.most_dbm:
+            detail = _tone(max(tones, key=lambda tone: tone.level_dbfs))
+        yield Problem(radio, channel, "interference", detail, remedy)
+
+
+def _packets(station: Station, noise: Noise) -> Problem:
+    share = f"{100 * noise.duty:.0f} ± {100 * noise.duty_error:.0f} %"
+    detail = f"somebody else's packets of {noise.level_dbm:.0f} dBm take {share} of the time"
+    return Problem(station.name, None, "interference", detail, REMEDIES["interference"])
+
+
+def _tone(tone: ToneFigures) -> str:
+    level = f"{tone.level_dbfs:.0f} dBFS" if tone.spur else f"{tone.level_dbm:.0f} dBm"
+    offset_mhz = round(tone.offset_hz / 1e6, 2)
+    where = f"{offset_mhz:+.2f} MHz from" if offset_mhz else "at"
+    return f"a steady tone of {level} lies {where} the carrier"
 
 
 def _under_noise(seen: Examination, but: set[tuple[str, int]]) -> Iterator[Problem]:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.trial.setup.ports.probes import Solo
+from testbed.trial.setup.ports.probes import Heard
 from testbed.trial.setup.ports.strength import Port
 
-Solos = Mapping[tuple[Port, Port], Solo]
+Solos = Mapping[tuple[Port, Port], Heard]
 """By transmit port and receive port."""
 
 _LEAST_CLOCK_ERROR = 1e-6
