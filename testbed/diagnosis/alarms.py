@@ -11,7 +11,7 @@ from testbed.diagnosis.results import Diagnosis, LinkFigures
 from testbed.trial.faults import REMEDIES, Problem, Reason, SignalError
 from testbed.trial.frames.modems import modem_of
 from testbed.trial.setup.calibration import Calibration
-from testbed.trial.setup.echoes import too_uneven
+from testbed.trial.setup.echoes import NOTABLE_DB, too_uneven
 from testbed.trial.setup.ports.findings import LEAST_SNR_DB
 
 _AMPLE_SNR_DB = 35.0
@@ -59,7 +59,8 @@ def uneven(bench: Bench, calibration: Calibration) -> Sequence[Problem]:
     """The late channels, or else the echoes that the bench's waveform cannot equalize."""
     if late := [problem for problem in calibration.problems if problem.kind == "not flat"]:
         return late
-    if calibration.echo_db is None or calibration.echo_db < _UNEVEN_DB:
+    least_db = NOTABLE_DB if bench.waveform.wideband else _UNEVEN_DB
+    if calibration.echo_db is None or calibration.echo_db < least_db:
         return []
     return of_fault(too_uneven(bench.waveform, calibration.echo_db))
 

@@ -8,7 +8,6 @@ from itertools import product
 import numpy as np
 
 from testbed.arrays import Complex, power, to_db
-from testbed.diagnosis.corrected import LEAST_DRIFT_DB
 from testbed.diagnosis.results import LinkFigures, RadioFigures
 from testbed.trial.setup.delays import pair_delays_s
 from testbed.trial.setup.echoes import spacing_hz
@@ -16,8 +15,6 @@ from testbed.trial.setup.ports.examination import Examination
 from testbed.trial.setup.ports.probes import Heard
 from testbed.trial.setup.ports.strength import Port, ports_of
 from testbed.trial.wiring import Station
-
-__all__ = ["LEAST_DRIFT_DB", "link_figures", "radio_figures"]
 
 
 def link_figures(seen: Examination) -> Iterator[LinkFigures]:

@@ -71,7 +71,9 @@ class _Model:
         self.modem, self.processing = modem_of(bench.waveform), bench.variants()[0]
         self._bench, self._wiring, self._rng = bench, Wiring.of(bench), rng
         self._calibration, self._ageing = calibration, ageing
-        self._distortion = distortion + from_db(calibration.echo_db or -math.inf)
+        echoes = from_db(calibration.echo_db or -math.inf)
+        # OFDM's late echoes have already disturbed the beacons that showed the distortion.
+        self._distortion = max(distortion, echoes) if self.modem.band else distortion + echoes
 
     def block(self, plan: BlockPlan) -> tuple[float, float]:
         """The uplink's SE and the downlink's."""

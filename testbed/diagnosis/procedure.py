@@ -77,11 +77,13 @@ def diagnose(
         try:
             with open_radios(bench, backend, seed=seed, transmit=transmit, radios=radios) as ready:
                 procedure.carry_out(ready)
-            if scan or (scan is None and procedure.carrier.interference_duty):
-                # A simulated backend has already said that it sends nothing.
+            wanted = bool(procedure.carrier.interference_duty) if scan is None else scan
+            if wanted and radios:
+                procedure.warn(_CANNOT_SCAN)
+            elif wanted:
                 real = transmit and backend in REAL_BACKENDS
                 open_ = partial(open_radios, backend=backend, seed=seed, transmit=real)
-                procedure.scan(None if radios else open_, whole=bool(scan))
+                procedure.scan(open_, whole=bool(scan))
         except RadioError as error:
             all_iio = backend == "iio" and not radios and not any(r.is_own for r in bench.radio)
             opened = bool(procedure.evidence.identities)
@@ -142,18 +144,15 @@ class _Procedure:
         except SignalError as fault:
             self.add(*alarms.of_fault(fault, self.found.problems))
 
-    def scan(self, open_: carriers.Opener | None, *, whole: bool) -> None:
-        """``open_`` is None if the radios cannot be opened on another carrier."""
-        if open_ is None:
-            return self._warn(_CANNOT_SCAN)
+    def scan(self, open_: carriers.Opener, *, whole: bool) -> None:
         others = list(carriers.scan(self._bench, open_, whole=whole))
         self.add(carriers=tuple(sorted([self.carrier, *others], key=lambda one: one.carrier_hz)))
         if carrier_hz := carriers.quieter_hz(self.carrier, others):
             self.add(proposed={"rf.carrier_hz": carrier_hz})
         elif self.carrier.interference_duty:
-            self._warn(_NONE_QUIETER)
+            self.warn(_NONE_QUIETER)
 
-    def _warn(self, *warnings: str) -> None:
+    def warn(self, *warnings: str) -> None:
         self.add(warnings=(*self.found.warnings, *warnings))
 
     def _meet(self, radios: Sequence[Radio]) -> None:
@@ -168,7 +167,7 @@ class _Procedure:
     def _read(self, seen: Examination) -> None:
         radios = tuple(radio_figures(seen, station) for station in seen.links.wiring.stations)
         self.add(links=tuple(link_figures(seen)), radios=radios)
-        self._warn(*remarks(seen))
+        self.warn(*remarks(seen))
         self.carrier = carriers.carrier_figures(self._bench, seen.noise.values())
 
     def _rehearse(self, radios: Sequence[Radio]) -> list[Block]:
@@ -197,7 +196,7 @@ class _Procedure:
         expected = forecast(self._overlays, [b.plan for b in blocks], corrected.distortion, ageing)
         self.add(turnaround_s=outcomes[0].turnaround_s, forecast=expected)
         retakes = sum((Counter(block.result.retakes) for block in blocks), corrected.links.retakes)
-        self._warn(*alarms.retaken(retakes, heard=bool(self.carrier.interference_duty)))
+        self.warn(*alarms.retaken(retakes, heard=bool(self.carrier.interference_duty)))
 
 
 def _radio_problems(bench: Bench, error: RadioError, *, ask_all: bool) -> list[Problem]:

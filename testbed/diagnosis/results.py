@@ -41,7 +41,7 @@ class RadioFigures:
     interference_db: list[float]
     """For each channel, all that it heard then over that floor."""
     evm_db: float | None
-    """Of the best link that it sends on, after the corrections that a run makes."""
+    """Of the best link that it sends on. Images are cancelled, unless calibration failed."""
     rx_gain_db: float
     tx_gain_db: float
     """Those of the probes."""

@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, zip_longest
 
 from rich.console import RenderableType
 
-from testbed.diagnosis.figures import LEAST_DRIFT_DB
-from testbed.diagnosis.results import Diagnosis, LinkFigures, RadioFigures
+from testbed.diagnosis.corrected import LEAST_DRIFT_DB
+from testbed.diagnosis.results import CarrierFigures, Diagnosis, LinkFigures, RadioFigures
 from testbed.show import Table
 from testbed.show.cells import figure, fixed
 from testbed.show.terminal import paragraphs, say
@@ -23,7 +23,7 @@ _LINK_COLUMNS = {
 }
 _LEGEND = (
     "Channels count from 0. Flatness is the strongest subcarrier over the weakest. Delay is after "
-    "the earliest link. Loss and dBm rest on the boards' nominal levels."
+    "the earliest link. A run cancels the images. Loss and dBm rest on the boards' nominal levels."
 )
 
 
@@ -33,8 +33,9 @@ def diagnosis_view(found: Diagnosis) -> RenderableType:
     parts: list[list[RenderableType]] = [[say(title, "bold")]]
     for way, links in groupby(found.links, key=lambda link: link.direction):
         parts.append([_links(WAYS[way], list(links))])
+    parts += [[table] for table in _what_is_heard(found) if table.rows]
     if found.links:
-        parts += [[_receivers(found.radios)], [_radios(found.radios)]]
+        parts.append([_radios(found.radios)])
         parts.append([say(_LEGEND, "dim"), *map(say, _bench(found))])
     parts.append([say(f"warning: {text}", "yellow") for text in found.warnings])
     parts.append([*_problems(found.problems)])
@@ -59,15 +60,45 @@ def _cells(link: LinkFigures) -> list[str]:
     return [_whole(getattr(link, field)) for field in _LINK_COLUMNS.values()]
 
 
+def _what_is_heard(found: Diagnosis) -> Iterator[Table]:
+    yield _receivers(found.radios)
+    yield _tones(found.radios)
+    shares = ("Share of the time, %", "Level, dBm")
+    yield Table(("Interference at", *shares), [(r.name, *_share(r)) for r in found.radios])
+    rows = [(f"{one.carrier_hz / 1e6:g} MHz", *_share(one)) for one in found.carriers]
+    yield Table(("Interference on", *shares), rows)
+
+
+def _share(heard: RadioFigures | CarrierFigures) -> tuple[str, str]:
+    duty, error = heard.interference_duty, heard.interference_duty_error
+    if not duty:
+        return "none heard" + f", so under {100 * error:.0f}" * bool(error), ""
+    return figure(duty, error or None, 0.01, int(duty < 0.1)), _whole(heard.interference_dbm)
+
+
+def _tones(radios: Sequence[RadioFigures]) -> Table:
+    rows = [
+        (
+            f"{radio.name} ch {tone.channel}",
+            "its own spur" if tone.spur else "interference",
+            f"{tone.offset_hz / 1e6:+z.3f}",
+            f"{tone.level_dbfs:.0f} dBFS" if tone.spur else f"{tone.level_dbm:.0f} dBm",
+        )
+        for radio in radios
+        for tone in radio.tones
+    ]
+    return Table(("Steady tone at", "Source", "From the carrier, MHz", "Level"), rows, words=2)
+
+
 def _receivers(radios: Sequence[RadioFigures]) -> Table:
     rows = [
         (f"{radio.name} ch {channel}", *map(_whole, levels))
         for radio in radios
         for channel, levels in enumerate(
-            zip(radio.noise_floor_dbm, radio.interference_db, strict=True)
+            zip_longest(radio.noise_floor_dbm, radio.interference_db, radio.image_rejection_db)
         )
     ]
-    return Table(("In silence", "Noise floor, dBm", "Heard over it, dB"), rows)
+    return Table(("Receiver", "Noise floor, dBm", "Heard over it, dB", "Image rejection, dB"), rows)
 
 
 def _radios(radios: Sequence[RadioFigures]) -> Table:

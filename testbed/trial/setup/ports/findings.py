@@ -1,12 +1,12 @@
 """An examination's problems, each by radio and channel."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from testbed.arrays import to_db
+from testbed.arrays import from_db, to_db
 from testbed.trial.faults import REMEDIES, Problem, describe
 from testbed.trial.setup.ports.examination import Examination
 from testbed.trial.setup.ports.noise import Noise, ToneFigures
@@ -17,6 +17,8 @@ from testbed.trial.wiring import Station
 LEAST_SNR_DB = 10.0
 _WAYS: dict[tuple[str, ...], str] = {("tx",): "transmit port", ("rx",): "receive port"}
 _EITHER_END = ", at one end or the other"
+_MOST_RATE_ERROR = 2e-4
+"""Four times what two sound references may differ by."""
 _BUSY_DUTY = 0.2
 """Under this, retakes cost a run little. Nineteen rooms in twenty have half as much Wi-Fi."""
 _FOR_GARBLE = (
@@ -51,7 +53,7 @@ def find_problems(seen: Examination) -> Findings:
         *packets,
         *_faint(weak),
         *_under_noise(seen, but={port[:2] for port in (*faint, *seen.disturbed)}),
-        *_unreadable(garbled),
+        *_wrong_rate(seen, garbled),
     ]
     return Findings(fatal, lasting)
 
@@ -88,12 +90,31 @@ def _garbled(seen: Examination) -> list[tuple[Station, Station]]:
     return [(tx, rx) for tx, rx in loud if (tx.name, rx.name) not in read]
 
 
-def _unreadable(links: list[tuple[Station, Station]]) -> Iterator[Problem]:
-    """At the radios that have a part in the most of those links."""
-    parts = Counter(station.name for link in links for station in link)
-    blamed = [name for name, count in parts.items() if count == max(parts.values())]
+def _off_rate(seen: Examination) -> dict[tuple[str, str], float]:
+    """The links whose samples come faster or slower than their carriers' offset explains."""
+    bench, errors = seen.links.bench, defaultdict(list)
+    for (tx, rx), solo in seen.solos.items():
+        of_reference = abs(solo.reception.offset) * bench.sample_rate_hz / bench.rf.carrier_hz
+        if solo.snr > from_db(LEAST_SNR_DB):
+            errors[tx.radio, rx.radio].append(abs(solo.reception.clock) - of_reference)
+    return {link: min(own) for link, own in errors.items() if min(own) > _MOST_RATE_ERROR}
+
+
+def _wrong_rate(seen: Examination, garbled: list[tuple[Station, Station]]) -> Iterator[Problem]:
+    """At the radios that have no sound link, or if all have one, at both ends."""
+    off = _off_rate(seen)
+    bad = {(tx.name, rx.name) for tx, rx in garbled} | off.keys()
+    sound = {
+        name
+        for tx, rx in seen.solos
+        if (tx.radio, rx.radio) not in bad
+        for name in (tx.radio, rx.radio)
+    }
+    ends = {name for link in bad for name in link}
     detail = "the signal is strong but unreadable, as from a board at another sample rate"
-    for name in sorted(blamed):
+    if off and not garbled:
+        detail = f"the sample rate is {100 * max(off.values()):.2g} % off that of the other end"
+    for name in sorted(ends - sound or ends):
         yield Problem(name, None, "garbled", detail, _FOR_GARBLE)
 
 
