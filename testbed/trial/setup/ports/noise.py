@@ -57,7 +57,7 @@ class Noise:
     duty: float
     duty_error: float
     level_dbm: float | None
-    """Of the interference while it lasts. Duty is 1 for noise that never pauses."""
+    """Of the interference while it lasts. Noise that never pauses has a duty of 1, and no error."""
 
     @property
     def interfered(self) -> list[int]:
@@ -66,7 +66,7 @@ class Noise:
 
     @property
     def drowned(self) -> bool:
-        if self.level_dbm is None or self.duty < _DROWNING_DUTY:
+        if self.level_dbm is None or not self.duty_error or self.duty < _DROWNING_DUTY:
             return False
         return self.level_dbm > min(self.floor_dbm) + _DROWNING_DB
 
