@@ -20,6 +20,28 @@ def power(x: Complex) -> Real:
     return x.real**2 + x.imag**2
 
 
+def energy(x: Complex) -> float:
+    """``Σ |x|²``"""
+    return float(np.vdot(x, x).real)
+
+
+def mean_power(x: Complex) -> Real:
+    """Over the first axis, in one pass."""
+    return np.asarray(np.vecdot(x.T, x.T).real.T / len(x))
+
+
+def median(values: Real) -> Real:
+    """Over the first axis. On small arrays `numpy.median` takes several times as long."""
+    ranked = np.sort(values, axis=0)
+    return np.asarray((ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2)
+
+
+def as_samples(x: Complex) -> Complex:
+    """In single precision, with each row in one piece. Part of a capture is not copied."""
+    whole_rows = x.dtype == np.complex64 and x.strides[-1] == x.itemsize
+    return x if whole_rows else np.ascontiguousarray(x, np.complex64)
+
+
 def to_db(ratio: float) -> float:
     """A power ratio in decibels. Zero gives −300 dB, so that the result fits in JSON."""
     return float(10 * np.log10(max(ratio, 1e-30)))

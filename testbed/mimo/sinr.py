@@ -30,7 +30,8 @@ def uplink(h: Channel, v: Channel, power_w: float | Real, noise_w: float | Real)
     >>> uplink(h, v=np.eye(2), power_w=1.0, noise_w=1.0).sinr
     array([2., 1.])
     """
-    noise = (power(v) * np.asarray(noise_w)[..., None]).sum(axis=-2)
+    each_w = np.broadcast_to(noise_w, (*np.shape(noise_w)[:-1], v.shape[-2]))
+    noise = (each_w[..., None, :] @ power(v))[..., 0, :]
     return _split(_by_stream(power_w) * power(v.conj().mT @ h), noise)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 
 from sim.compiling import compiled
-from testbed.arrays import Complex, Index, Real, power, to_db
+from testbed.arrays import Complex, Index, Real, energy, power, to_db
 
 _FINER = 4
 """The first search for a slope is this much finer than the band can resolve."""
@@ -27,8 +27,21 @@ class Ramp(NamedTuple):
 
     def phasors(self, count: int) -> Complex:
         """``[F, rows]``"""
-        angles = self.phase_rad + subcarrier_numbers(count)[:, None] * self.slope_rad
-        return np.asarray(np.exp(1j * angles))
+        turns = np.empty((count, len(self.phase_rad)), complex)
+        _fill_ramps(self.phase_rad, self.slope_rad, turns)
+        return turns
+
+
+@compiled
+def _fill_ramps(phase_rad: Real, slope_rad: Real, turns: Complex) -> None:
+    """Outwards from the carrier, a step at a time."""
+    half = len(turns) // 2
+    for row in range(len(phase_rad)):
+        up = down = np.exp(1j * phase_rad[row])
+        step = np.exp(1j * slope_rad[row])
+        for f in range(half):
+            up, down = up * step, down * step.conjugate()
+            turns[half + f, row], turns[half - 1 - f, row] = up, down
 
 
 @cache
@@ -47,7 +60,8 @@ def fit_ramp(cross: Complex) -> Ramp:
     size = scipy.fft.next_fast_len(_FINER * (len(cross) + 1))
     spread = np.zeros((cross.shape[1], size), complex)
     spread[:, numbers] = cross.T
-    slope = 2 * np.pi * scipy.fft.fftfreq(size)[power(scipy.fft.fft(spread)).argmax(axis=1)]
+    peaks = abs(scipy.fft.fft(spread)).argmax(axis=1)
+    slope = 2 * np.pi / size * ((peaks + size // 2) % size - size // 2)
     phase = np.empty(len(slope))
     _refine(spread, len(cross) // 2, np.pi / size, slope, phase)
     return Ramp(phase, slope)
@@ -72,7 +86,7 @@ def _refine(spread: Complex, half: int, limit: float, slope: Real, phase: Real) 
 
 def aligning_phasors(response: Complex, expected: Complex) -> Complex:
     """For each row, the turn that brings ``response`` closest to ``expected``: ``[..., rows]``."""
-    cross = (expected * response.conj()).sum(axis=-1)
+    cross = np.vecdot(response, expected)
     if response.ndim == 3:
         return fit_ramp(cross).phasors(len(cross))
     phasors: Complex = np.exp(1j * np.angle(cross))
@@ -94,8 +108,8 @@ def excess(error: Complex, variance: float) -> float:
 
     A band has many entries, so its noise is known more closely.
     """
-    energy, margin = float(power(error).sum()), 2 if error.ndim == 3 else 5
-    return max(energy - margin * variance * error.size, energy / 100)
+    total, margin = energy(error), 2 if error.ndim == 3 else 5
+    return max(total - margin * variance * error.size, total / 100)
 
 
 def misfit_db(response: Complex, expected: Complex, variance: float) -> float:

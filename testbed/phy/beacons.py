@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.arrays import Complex, Index, Mask, Real, power
+from testbed.arrays import Complex, Index, Mask, Real, energy
 
 DISTORTION = 10**-3.8
 """What a sound radio may add to a signal, as a share of its power."""
@@ -89,19 +89,27 @@ def follow(responses: Complex, times: Real, wanted_times: Real, variance: float)
 
     It is the mean of the beacons at ``times``, plus a slope and a bend if they stand out.
     """
-    count = min(3, len(times))
-    scaled = [(at - times.mean()) / np.ptp(times) for at in (times, wanted_times)]
-    basis, triangle = np.linalg.qr(np.vander(scaled[0], count, increasing=True))
-    wanted = np.vander(scaled[1], count, increasing=True) @ np.linalg.inv(triangle)
-    terms = np.tensordot(basis.T.astype(np.float32), responses, (1, 1))
-    moving = power(terms).mean(axis=(1, 2, 3)) > 2 * variance
+    basis, wanted = _polynomials(times, wanted_times)
+    terms = np.tensordot(basis, responses, (1, 1))
+    moving = np.array([energy(term) > 2 * variance * term.size for term in terms])
     if not moving[1:].any():
-        mean = (terms[0] * np.float32(wanted[0, 0])).transpose(2, 0, 1)[:, :, None]
+        mean = (terms[0] * wanted[0, 0]).transpose(2, 0, 1)[:, :, None]
         return np.broadcast_to(mean, (*mean.shape[:2], len(wanted), mean.shape[3]))
     moving[0] = True
-    return np.tensordot(wanted[:, moving].astype(np.float32), terms[moving], 1).transpose(
-        3, 1, 0, 2
-    )
+    return np.tensordot(wanted[:, moving], terms[moving], 1).transpose(3, 1, 0, 2)
+
+
+def _polynomials(times: Real, wanted_times: Real) -> tuple[Real, Real]:
+    """A constant, a slope and a bend, orthonormal over ``times``: there, and at the others."""
+    count = len(times)
+    slope = np.concatenate([times, wanted_times]) - times.sum() / count
+    slope /= math.sqrt(slope[:count] @ slope[:count])
+    rows = [np.full(len(slope), count**-0.5), slope]
+    if count > 2:
+        bend = slope**2 - 1 / count - slope * (slope[:count] ** 3).sum()
+        rows.append(bend / math.sqrt(bend[:count] @ bend[:count]))
+    table = np.array(rows, np.float32)
+    return table[:, :count], table[:, count:].T
 
 
 def _rank(values: Real, share: float) -> float:

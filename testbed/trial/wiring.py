@@ -1,6 +1,7 @@
 """Which physical channel stands in for which antenna and user."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -51,27 +52,27 @@ class Wiring:
     def stations(self) -> tuple[Station, ...]:
         return self.array + self.user
 
-    @property
+    @cached_property
     def array_channels(self) -> int:
         return sum(station.channels for station in self.array)
 
-    @property
+    @cached_property
     def user_channels(self) -> int:
         return sum(station.channels for station in self.user)
 
-    @property
+    @cached_property
     def antenna_channel(self) -> Index:
         return np.arange(self.antennas) % self.array_channels
 
-    @property
+    @cached_property
     def antenna_segment(self) -> Index:
         return np.arange(self.antennas) // self.array_channels
 
-    @property
+    @cached_property
     def user_channel(self) -> Index:
         return np.arange(self.users) % self.user_channels
 
-    @property
+    @cached_property
     def turns(self) -> tuple[Turn, ...]:
         """Only the channels of one radio start together, so each radio has its own turns."""
         return tuple(

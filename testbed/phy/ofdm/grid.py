@@ -52,11 +52,11 @@ class Numerology:
         """The same, in cycles a sample."""
         return self.numbers / self.fft_size
 
-    @property
+    @cached_property
     def preamble_symbols(self) -> int:
         return math.ceil(len(COVER) * self.fft_size / self.symbol_samples)
 
-    @property
+    @cached_property
     def head_symbols(self) -> int:
         """Before the first beacon."""
         return self.preamble_symbols + SILENT_SYMBOLS
@@ -142,11 +142,11 @@ class Grid:
         needed = int(self.beacon_positions[-1, -1]) + 1
         return 4 * scipy.fft.next_fast_len(-(-needed // 4))
 
-    @property
+    @cached_property
     def samples(self) -> int:
         return self.symbols * self.numerology.symbol_samples
 
-    @property
+    @cached_property
     def capture_samples(self) -> int:
         """A period from a seam to the same seam, the wait for one, and a margin at each end."""
         starts = self.beacon_positions[self.seams, 0]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sim.compiling import compiled, inner
-from testbed.arrays import Complex, Index, Real
+from testbed.arrays import Complex, Index, Mask, Real
 
 
 @compiled(fastmath=True)
@@ -57,41 +57,72 @@ def add_prefixes(
 def lag_products(samples: Complex, lag: int, step: int) -> Complex:
     """``x[n + lag] · x[n]*``, summed over the channels and over each ``step`` samples."""
     sums = np.zeros((samples.shape[1] - lag - 1) // step, np.complex64)
-    _add_lag_products(samples, lag, np.tile(np.array([1, 0], np.float32), step), sums)
+    for row in samples:
+        _add_lag_products(row.view(np.float32), lag, np.array([1, 0] * step, np.float32), sums)
     return sums
 
 
 @compiled(fastmath=True)
-def _add_lag_products(samples: Complex, lag: int, on_i: Real, sums: Complex) -> None:
-    """``on_i`` is one step of I and Q: 1 on each I, and 0 on each Q."""
+def _add_lag_products(parts: Real, lag: int, on_i: Real, sums: Complex) -> None:
+    """Plain floats vectorize; pairs do not. ``on_i`` is one step: 1 on each I, and 0 on each Q."""
     length = len(on_i)
-    for channel in range(len(samples)):
-        parts = samples[channel].view(np.float32)  # Plain floats vectorize; pairs do not.
-        for i in range(len(sums)):
-            early, late = parts[i * length :], parts[i * length + 2 * lag :]
-            real = imag = np.float32(0)
-            for n in range(length):
-                real += late[n] * early[n]
-                imag += on_i[n] * (late[n + 1] * early[n] - late[n] * early[n + 1])
-            sums[i] += complex(real, imag)
+    for i in range(len(sums)):
+        early, late = parts[i * length :], parts[i * length + 2 * lag :]
+        real = imag = np.float32(0)
+        for n in range(length):
+            real += late[n] * early[n]
+            imag += on_i[n] * (late[n + 1] * early[n] - late[n] * early[n + 1])
+        sums[i] += complex(real, imag)
+
+
+@compiled(fastmath=True)
+def best_match(products: Complex, signs: Index, hold: int, clear: float) -> int:
+    """Where ``products`` follow ``signs``, each held for so many, most strongly.
+
+    A loud payload matches by chance. So a match must also be ``clear`` for its level, as a share of
+    the clearest.
+    """
+    count = len(products) - hold * len(signs) + 1
+    sums, powers = np.zeros(len(products), np.complex128), np.zeros(len(products))
+    for n in range(hold):
+        for i in range(len(products) - n):
+            value = products[np.uint64(i + n)]
+            sums[i] += value
+            powers[i] += value.real**2 + value.imag**2
+    strengths, clarities = np.zeros(len(products)), np.zeros(len(products))
+    clearest = strongest = 0.0
+    for i in range(count):
+        match, level = 0j, 1e-38
+        for n in range(len(signs)):
+            at = np.uint64(i + n * hold)
+            match += sums[at] if signs[n] > 0 else -sums[at]
+            level += powers[at]
+        strengths[i] = match.real**2 + match.imag**2
+        clarities[i] = strengths[i] / level
+        clearest = max(clearest, clarities[i])
+    best = 0
+    for i in range(count):
+        if clarities[i] >= clear * clearest and strengths[i] > strongest:
+            best, strongest = i, strengths[i]
+    return best
 
 
 @compiled(fastmath=True)
 def cut_windows(
-    samples: Complex,
-    places: tuple[Index, Index],
+    row: Complex,
+    ours: Mask,
+    starts: Index,
     tones: tuple[Real, Complex],
     image: Complex,
     offset: float,
     windows: Complex,
 ) -> None:
-    """Fill ``[symbols, size]`` from ``places``: less tones and image, turned back by ``offset``.
+    """Fill ``windows[ours]`` from one channel: less tones and image, turned back by ``offset``.
 
-    ``places`` are channels and starts. ``tones`` are frequencies, of which the first is 0, and each
-    channel's amplitudes at sample 0. I and Q are kept apart, since plain floats vectorize.
+    ``tones`` are frequencies, of which the first is 0, and their amplitudes at sample 0. I and Q
+    are kept apart, since plain floats vectorize.
     """
-    (channels, starts), (frequencies, amplitudes) = places, tones
-    size, taps = windows.shape[1], image.shape[1]
+    (frequencies, amplitudes), size, taps = tones, windows.shape[1], len(image)
     reach, length = taps // 2, size + 2 * (taps // 2)
     back, waves = (
         np.empty((2, size), np.float32),
@@ -103,8 +134,9 @@ def cut_windows(
     re, im = np.empty(length, np.float32), np.empty(length, np.float32)
     out_re, out_im = np.empty(size, np.float32), np.empty(size, np.float32)
     for s in range(len(starts)):
-        channel, first = channels[s], starts[s] - reach
-        row, dc = samples[channel], amplitudes[channel, 0]
+        if not ours[s]:
+            continue
+        first, dc = starts[s] - reach, amplitudes[0]
         if 0 <= first <= len(row) - length:
             parts = row[first : first + length].view(np.float32)
             for n in range(length):
@@ -115,7 +147,7 @@ def cut_windows(
                 re[n], im[n] = value.real, value.imag
         for t in range(1, len(frequencies)):
             turn_rad = np.float32(2 * np.pi * (frequencies[t] * first % 1))
-            a = amplitudes[channel, t] * np.complex64(complex(np.cos(turn_rad), np.sin(turn_rad)))
+            a = amplitudes[t] * np.complex64(complex(np.cos(turn_rad), np.sin(turn_rad)))
             cos, sin = waves[t, 0], waves[t, 1]
             for n in range(length):
                 re[n] -= a.real * cos[n] - a.imag * sin[n]
@@ -124,7 +156,7 @@ def cut_windows(
         for n in range(size):
             out_re[n], out_im[n] = near_re[n], near_im[n]
         for t in range(taps):
-            w, near_re, near_im = image[channel, t], re[taps - 1 - t :], im[taps - 1 - t :]
+            w, near_re, near_im = image[t], re[taps - 1 - t :], im[taps - 1 - t :]
             for n in range(size):
                 out_re[n] -= w.real * near_re[n] + w.imag * near_im[n]
                 out_im[n] -= w.imag * near_re[n] - w.real * near_im[n]

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from testbed.arrays import Complex, Mask, Real, power
+from testbed.arrays import Complex, Mask, Real, mean_power
 from testbed.phy.modem import UNKNOWN, Frame, FrontEnd, Reception
 from testbed.phy.ofdm.grid import FULL_SCALE, RECEIVER_SCALE, Grid, Numerology
 from testbed.phy.ofdm.receiver import receive
@@ -34,7 +34,7 @@ class Ofdm:
 
     def loudness(self, symbols: Complex) -> Real:
         """The rms of the strongest symbol."""
-        rms: Real = np.sqrt(power(symbols).mean(axis=0).max(axis=-1))
+        rms: Real = np.sqrt(mean_power(symbols).max(axis=-1))
         return rms
 
     def probe(self, channels: int, beacons: int, shift: float = 0.0) -> Frame:

@@ -3,11 +3,11 @@
 import math
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from testbed.arrays import Complex, Index, Mask, Real, power
+from testbed.arrays import Complex, Index, Mask, Real, as_samples, energy, power
 from testbed.phy.alignment import Ramp, fit_ramp
 from testbed.phy.beacons import Agreement, Train, find_sound, follow
 from testbed.phy.modem import UNKNOWN, FrontEnd, Reception
@@ -37,7 +37,7 @@ def receive(
     front_end: FrontEnd = UNKNOWN,
 ) -> Reception | None:
     """Find the frame and demodulate one period of it, or None if there is none."""
-    samples = np.ascontiguousarray(samples, np.complex64)
+    samples = as_samples(samples)
     lock = find_frame(samples, grid, offset, carrier_over_rate)
     if lock is None:
         return None
@@ -85,26 +85,32 @@ class _Period:
     def read(cls, samples: Complex, grid: Grid, lock: Lock, known: FrontEnd) -> "_Period | None":
         """None if the period that holds the locked preamble is not all there."""
         shape, starts = grid.numerology, grid.beacon_positions[:, 0]
-        seams = np.append(starts[grid.seams] - grid.symbols, starts[0])
-        opens = lock.window_starts(grid, np.stack([seams, seams + grid.symbols + grid.channels]))
-        whole = np.flatnonzero((opens[0] >= 0) & (opens[1] <= samples.shape[1]))
-        if not len(whole):
+        firsts = np.concatenate([starts[grid.seams] - grid.symbols, starts[:1]])
+        ends = lock.window_starts(grid, firsts + grid.symbols + grid.channels)
+        whole = (lock.window_starts(grid, firsts) >= 0) & (ends <= samples.shape[1])
+        if not whole[earliest := whole.argmax()]:
             return None
-        first, seam = int(seams[whole[0]]), np.append(grid.seams, grid.beacons)[whole[0]]
-        spectra = Spectra(samples, grid, lock, known)
+        first, seam = int(firsts[earliest]), [*grid.seams.tolist(), grid.beacons][earliest]
         laps, order = np.divmod(seam + np.arange(grid.beacons + 1), grid.beacons)
-        positions = grid.beacon_positions[order] + (laps[:, None] - 1) * grid.symbols
-        sent = grid.beacons_sent[order].reshape(-1, shape.subcarriers).conj() / FULL_SCALE**2
-        heard = spectra.pick(positions.ravel(), sent).reshape(len(samples), *positions.shape, -1)
+        beacons = grid.beacon_positions[order] + (laps[:, None] - 1) * grid.symbols
         silence = _wrapped(shape.preamble_symbols + np.arange(SILENT_SYMBOLS), first, grid)
-        silent = power(spectra.pick(silence, np.ones((1, shape.subcarriers), np.complex64)))
-        times, agreement = positions.mean(axis=1), Agreement(np.ones(len(positions), bool), 0.0)
+        factors = np.ones((beacons.size + SILENT_SYMBOLS, shape.subcarriers), np.complex64)
+        factors[: beacons.size] = grid.beacons_sent[order].reshape(beacons.size, -1).conj()
+        factors[: beacons.size] *= FULL_SCALE**-2
+        spectra, times = (
+            Spectra(samples, grid, lock, known),
+            beacons[:, 0] + (grid.channels - 1) / 2,
+        )
+        symbols = spectra.pick(np.concatenate([beacons.ravel(), silence]), factors)
+        heard = symbols[:, :-SILENT_SYMBOLS].reshape(len(samples), len(times), grid.channels, -1)
+        silent = power(symbols[:, -SILENT_SYMBOLS:])
+        agreement = Agreement(np.ones(len(times), bool), 0.0)
         if not known.trusts_all:
             agreement = find_sound(heard, float(silent[:, QUIET].mean()) / FULL_SCALE**2)
         sound = agreement.sound
         drift = _track(heard if sound.all() else heard[:, sound], times[sound])
         back = Ramp(*(-np.interp(times, times[sound], angle_rad) for angle_rad in drift))
-        heard *= back.phasors(shape.subcarriers).T.astype(np.complex64)[:, None]
+        heard = heard * back.phasors(shape.subcarriers).T.astype(np.complex64, order="C")[:, None]
         return cls(grid, lock, known, spectra, first, times, agreement, drift, heard, silent)
 
     @cached_property
@@ -133,16 +139,16 @@ class _Period:
     @cached_property
     def steps(self) -> Real:
         """The mean power of the change between sound neighbours, ``[receiving]``."""
-        sound, change = self.agreement.sound, np.diff(self.responses, axis=1)
+        sound, change = self.agreement.sound, self.responses[:, 1:] - self.responses[:, :-1]
         parts = change.reshape(*change.shape[:2], -1).view(np.float32)
         steps = np.vecdot(parts, parts)[:, sound[1:] & sound[:-1]]
         return np.asarray(steps.mean(axis=1, dtype=float) / change[0, 0].size)
 
     @cached_property
     def scatter(self) -> float:
-        floor, parts = self.noise_in_response, self.sound_responses.ravel().view(np.float32)
+        floor, sound = self.noise_in_response, self.sound_responses
         beyond = max((float(self.steps.mean()) - self.agreement.motion) / 2 - floor, 0)
-        return beyond / max(2 * float(parts @ parts) / parts.size - floor, floor, 1e-30)
+        return beyond / max(energy(sound) / sound.size - floor, floor, 1e-30)
 
     def spills(self) -> bool:
         """Whether echoes reach into the silence. They may be too faint for one beacon to place."""
@@ -195,13 +201,17 @@ class _Period:
             scatter=self.scatter,
             clock=self.refined_lock.clock,
             slot_responses=at_slots,
-            spill=0.0 if grid.slots else self._spill(float(power(response).mean()) * FULL_SCALE**2),
+            spill=0.0
+            if grid.slots
+            else self._spill(energy(response) / response.size * FULL_SCALE**2),
             train=Train(self.responses, sound, before, FULL_SCALE**2, error, motion),
             noise_spectrum=self._noise_spectrum(),
             at_dc=at_dc,
         )
 
     def _payload(self, positions: Index, wanted: Mask | None, spectra: Spectra) -> Complex:
+        if not len(positions):
+            return np.zeros((self.grid.numerology.subcarriers, len(self.noise), 0), np.complex64)
         drift = Ramp(*(np.interp(positions, self.sound_times, angle) for angle in self.drift))
         cells = None if wanted is None else wanted.repeat(self.grid.slot_symbols, axis=1)
         unscrambling = scrambling(self.grid.numerology.subcarriers).conj()
@@ -210,10 +220,9 @@ class _Period:
     def _noise_spectrum(self) -> Real:
         """A few silent symbols say little of one subcarrier, so most share their mean."""
         own = self.silent[:, QUIET].mean(axis=1, dtype=float)
-        padded = own[:, np.clip(np.arange(own.shape[1] + _SMOOTHED - 1) - 2, 0, own.shape[1] - 1)]
-        smooth = sum(padded[:, n : n + own.shape[1]] for n in range(_SMOOTHED))
+        smooth = own.take(_neighbours(own.shape[1]), axis=1).sum(axis=1)
         raised = smooth > _RAISED * np.sort(smooth)[:, own.shape[1] // 4, None]
-        floor = own.mean(axis=1, where=~raised, keepdims=True)
+        floor = (np.vecdot(own, ~raised) / (~raised).sum(axis=1))[:, None]
         return np.asarray(np.where(raised, np.maximum(own, floor), floor).T)
 
     def _spill(self, level: float) -> float:
@@ -228,6 +237,12 @@ class _Period:
         return float(2 * beyond.sum() / max(level, 1e-30))
 
 
+@cache
+def _neighbours(count: int) -> Index:
+    """``[_SMOOTHED, count]``: the subcarriers around each. Those at the edges count again."""
+    return np.clip(np.arange(count) + np.arange(_SMOOTHED)[:, None] - _SMOOTHED // 2, 0, count - 1)
+
+
 def _median_over_mean(count: int) -> float:
     """Of the mean power of that many noisy values."""
     return 1 - 0.31 / count
@@ -236,15 +251,16 @@ def _median_over_mean(count: int) -> float:
 def _track(heard: Complex, times: Real) -> Ramp:
     """The phase of each beacon, and a timing that runs straight through them."""
     anchor = heard[:, len(times) // 2, None]
-    cross = (heard * anchor.conj()).sum(axis=(0, 2)).T.astype(complex)
+    cross = (heard * anchor.conj()).sum(axis=0).sum(axis=1).T
     slope_rad = _rate(times, fit_ramp(cross).slope_rad) * (times - times[len(times) // 2])
-    straight = cross * Ramp(np.zeros(len(times)), -slope_rad).phasors(len(cross))
-    return Ramp(np.unwrap(np.angle(straight.sum(axis=0))), slope_rad)
+    totals = np.vecdot(Ramp(np.zeros(len(times)), slope_rad).phasors(len(cross)).T, cross.T)
+    totals[1:] *= totals[:-1].conj()  # Adding up the steps unwraps the phase.
+    return Ramp(np.angle(totals).cumsum(), slope_rad)
 
 
 def _rate(times: Real, values: Real) -> float:
     """The slope of the least-squares line."""
-    centred = times - times.mean()
+    centred = times - times.sum() / len(times)
     return float(centred @ values / (centred @ centred))
 
 

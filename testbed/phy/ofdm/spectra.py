@@ -52,10 +52,10 @@ class Spectra:
         image = np.zeros((len(samples), 0)) if front_end.image is None else front_end.image
         self._image = np.ascontiguousarray(image, np.complex64)
         span = grid.numerology.preamble_symbols + np.array([QUIET.start, QUIET.stop])
-        first, end = lock.window_starts(grid, span).astype(int)
-        frequencies = np.array([0.0, lock.offset, *front_end.tones])
-        tones = fit_tones(samples[:, first:end], first, frequencies)
-        self._tones = frequencies, np.ascontiguousarray(tones, np.complex64)
+        first, end = lock.window_starts(grid, span).astype(int).tolist()
+        self._frequencies = np.array([0.0, lock.offset, *front_end.tones])
+        tones = fit_tones(samples[:, first:end], first, self._frequencies)
+        self._tones = np.ascontiguousarray(tones, np.complex64)
 
     def pick(
         self,
@@ -73,15 +73,14 @@ class Spectra:
         exact = lock.window_starts(self._grid, positions)
         starts = np.rint(exact).astype(np.int64)
         out = np.zeros((len(samples), len(starts), shape.subcarriers), np.complex64)
-        if not len(starts):
-            return out
         if starts.min() < 0 or starts.max() + shape.fft_size > samples.shape[1]:
             raise ValueError(f"samples {starts.min()} to {starts.max()} are not all in the capture")
         cells = np.arange(out[..., 0].size) if wanted is None else np.flatnonzero(wanted.T)
         symbols, channels = np.divmod(cells, len(samples))
-        windows = np.empty((len(cells), shape.fft_size), np.complex64)
-        places = channels, starts[symbols]
-        kernels.cut_windows(samples, places, self._tones, self._image, offset, windows)
+        windows, opens = np.empty((len(symbols), shape.fft_size), np.complex64), starts[symbols]
+        for channel, row in enumerate(samples):
+            tones, image = (self._frequencies, self._tones[channel]), self._image[channel]
+            kernels.cut_windows(row, channels == channel, opens, tones, image, offset, windows)
         ramp = -2 * np.pi * (offset * starts % 1), 2 * np.pi * (exact - starts) / shape.fft_size
         if drift is not None:
             ramp = ramp[0] - drift.phase_rad, ramp[1] - drift.slope_rad

@@ -5,6 +5,7 @@ frequency to a fraction of a subcarrier. The first beacon gives the whole subcar
 echoes' delays.
 """
 
+import cmath
 import math
 from dataclasses import replace
 from functools import cache
@@ -12,7 +13,7 @@ from functools import cache
 import numpy as np
 import scipy.fft
 
-from testbed.arrays import Complex, Index, Real, power
+from testbed.arrays import Complex, Index, Real, energy, median, power
 from testbed.phy.modem import MAX_OFFSET
 from testbed.phy.ofdm import kernels
 from testbed.phy.ofdm.grid import COVER, SILENT_SYMBOLS, Grid, Numerology
@@ -43,29 +44,32 @@ def find_frame(
     also gives the error of the sample clock.
     """
     shape = grid.numerology
-    # A long frame is searched on its loudest channel, and on all only if that fails.
-    loudest = int(samples[:, :: max(1, samples.shape[1] // 1024)].var(axis=1).argmax())
-    for searched in (samples[loudest : loudest + 1], samples)[grid.samples < _LONG :]:
+    tries = [samples]
+    if grid.samples >= _LONG:  # It is searched on its loudest channel, and on all if that fails.
+        loudest = int(samples[:, :: samples.shape[1] // 1024].var(axis=1).argmax())
+        tries.insert(0, samples[loudest : loudest + 1])
+    for searched in tries:
         end, match, spread = _find_preamble(searched, samples, grid)
         if abs(match) > _SIGNIFICANT * spread:
             break
     else:
         return None
-    fraction = np.angle(match) / (2 * np.pi * shape.fft_size) - grid.cyclic_shift
+    fraction = cmath.phase(match) / (2 * np.pi * shape.fft_size) - grid.cyclic_shift
     start = end + SILENT_SYMBOLS * shape.symbol_samples + shape.prefix / 2
     if offset is None:
         offsets = fraction + _whole_subcarriers(samples, grid, start, fraction) / shape.fft_size
     else:
         # Beacons gave the known offset far more closely, so it stands unless it has moved.
-        noise, level = _noise_and_level(samples, end, np.angle(match), shape)
+        noise = _noise_over_level(samples, end, match / abs(match), shape.fft_size)
         turns = ((fraction - offset) * shape.fft_size + 0.5) % 1 - 0.5
-        moved = 2 * np.pi * abs(turns) > 4 * spread / abs(match) * math.sqrt(noise / level + 1e-2)
+        moved = 2 * np.pi * abs(turns) > 4 * spread / abs(match) * math.sqrt(noise + 1e-2)
         offsets = np.array([offset + moved * turns / shape.fft_size])
     locks = [Lock(start, float(tried), tried / carrier_over_rate) for tried in offsets]
-    profiles = np.array([_delay_profile(samples, grid, lock) for lock in locks])
+    profiles = [_delay_profile(samples, grid, lock) for lock in locks]
+    floors = [median(profile) for profile in profiles]
     # A wrong offset spreads the beacon over all delays. Its peak alone can beat a room's paths.
-    best = (profiles.max(axis=1) / (np.median(profiles, axis=1) + 1e-30)).argmax()
-    return _best_opening(locks[best], profiles[best], shape)
+    best = max(range(len(locks)), key=lambda n: profiles[n].max() / (floors[n] + 1e-30))
+    return _best_opening(locks[best], np.maximum(profiles[best] - 3 * floors[best], 0), shape)
 
 
 def _find_preamble(searched: Complex, samples: Complex, grid: Grid) -> tuple[int, complex, float]:
@@ -76,29 +80,22 @@ def _find_preamble(searched: Complex, samples: Complex, grid: Grid) -> tuple[int
     products = kernels.lag_products(searched, size, step)[
         : (samples.shape[1] - after - size) // step
     ]
-    first = step * _best_match(products)
-    repeats = samples[:, first : first + len(COVER) * size]
-    repeats = (repeats - repeats.mean(axis=1, keepdims=True)).reshape(len(samples), -1, size)
-    match = _PAIRS @ (repeats[:, 1:] * repeats[:, :-1].conj()).sum(axis=(0, 2))
-    levels = power(repeats).mean(axis=(1, 2), dtype=float)
-    return first + repeats[0].size, complex(match), math.sqrt(len(_PAIRS) * size * levels @ levels)
+    first = step * kernels.best_match(products, _PAIRS, _STEPS, _CLEAR)
+    end = first + len(COVER) * size
+    repeats = samples[:, first:end] - samples[:, first:end].sum(axis=1, keepdims=True) / (
+        end - first
+    )
+    levels = np.vecdot(repeats, repeats).real.astype(float) / (end - first)
+    repeats = repeats.reshape(len(samples), -1, size)
+    match = (np.vecdot(repeats[:, :-1], repeats[:, 1:]) * _PAIRS).sum()
+    return end, complex(match), math.sqrt(len(_PAIRS) * size * levels @ levels)
 
 
-def _best_match(products: Complex) -> int:
-    """The strongest of those that are clear for their level. A loud payload matches by chance."""
-    signs = _PAIRS.repeat(_STEPS).astype(np.float32)
-    matches = power(np.correlate(products, signs))
-    clarity = matches / (np.correlate(power(products), abs(signs)) + np.finfo(np.float32).tiny)
-    return int((matches * (clarity >= _CLEAR * clarity.max())).argmax())
-
-
-def _noise_and_level(
-    samples: Complex, end: int, turn_rad: float, shape: Numerology
-) -> tuple[float, float]:
+def _noise_over_level(samples: Complex, end: int, turn: complex, size: int) -> float:
     """From the preamble's first three repeats, which have the same sign."""
-    first = end - len(COVER) * shape.fft_size + shape.fft_size // 2
-    early, late = np.split(samples[:, first : first + 2 * shape.fft_size], 2, axis=1)
-    return float(power(late - early * np.exp(1j * turn_rad)).mean() / 2), float(power(early).mean())
+    middle = end - (len(COVER) - 1) * size + size // 2
+    early, late = samples[:, middle - size : middle], samples[:, middle : middle + size]
+    return energy(late - early * turn) / 2 / energy(early)
 
 
 def _whole_subcarriers(samples: Complex, grid: Grid, start: float, fraction: float) -> Index:
@@ -122,22 +119,30 @@ def _whole_subcarriers(samples: Complex, grid: Grid, start: float, fraction: flo
 def _delay_profile(samples: Complex, grid: Grid, lock: Lock) -> Real:
     """The first beacon's power by delay, over all links. It wraps round after one FFT."""
     shape, positions = grid.numerology, grid.beacon_positions[0]
-    spectra = Spectra(samples, grid, lock)
-    taper = np.hanning(shape.subcarriers + 3)[1:-1][shape.numbers + shape.subcarriers // 2]
-    responses = spectra.pick(positions, grid.beacons_sent[0].conj() * taper)
+    responses = Spectra(samples, grid, lock).pick(
+        positions, grid.beacons_sent[0].conj() * _taper(shape)
+    )
     # The empty subcarrier would spread every path over all delays.
-    half, padded = shape.subcarriers // 2, _FINER * shape.fft_size
-    filled = np.insert(responses, half, (responses[..., half - 1] + responses[..., half]) / 2, -1)
-    profile: Real = power(scipy.fft.ifft(filled, padded)).sum(axis=(0, 1), dtype=float)
+    lower, upper = (
+        responses[..., : shape.subcarriers // 2],
+        responses[..., shape.subcarriers // 2 :],
+    )
+    filled = np.concatenate([lower, (lower[..., -1:] + upper[..., :1]) / 2, upper], axis=-1)
+    delays = scipy.fft.ifft(filled.reshape(-1, filled.shape[-1]), _FINER * shape.fft_size)
+    profile: Real = power(delays).sum(axis=0, dtype=float)
     return profile
 
 
-def _best_opening(lock: Lock, profile: Real, shape: Numerology) -> Lock:
+def _best_opening(lock: Lock, paths: Real, shape: Numerology) -> Lock:
     """Move the window so that the least power falls outside the prefix."""
-    paths = np.maximum(profile - 3 * np.median(profile), 0)
-    best = scipy.fft.irfft(scipy.fft.rfft(paths) * _path_costs(shape).conj(), len(paths)).argmin()
-    later = float(scipy.fft.fftfreq(len(paths))[best] * shape.fft_size)
-    return replace(lock, start=lock.start + later)
+    costs = scipy.fft.irfft(scipy.fft.rfft(paths) * _path_costs(shape).conj(), len(paths))
+    best, half = int(costs.argmin()), len(paths) // 2
+    return replace(lock, start=lock.start + ((best + half) % len(paths) - half) / _FINER)
+
+
+@cache
+def _taper(shape: Numerology) -> Real:
+    return np.hanning(shape.subcarriers + 3)[1:-1][shape.numbers + shape.subcarriers // 2]
 
 
 @cache

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from testbed.arrays import Complex, Real, power
+from testbed.arrays import Complex, Real, mean_power, power
 from testbed.phy.modem import Modem
 from testbed.scenario import Scenario
 
@@ -34,5 +34,4 @@ def safe_amplitudes(modem: Modem, loudness: Real, response: Complex) -> Real:
 
 def link_gains(response: Complex) -> Real:
     """The power gain of each pair of ports, over the band."""
-    gains: Real = power(response).reshape(-1, *response.shape[-2:]).mean(axis=0)
-    return gains
+    return mean_power(response.reshape(-1, *response.shape[-2:]))

@@ -1,5 +1,7 @@
 """The modem that a bench's ``[waveform]`` describes."""
 
+from functools import lru_cache
+
 from testbed.bench.method import Waveform
 from testbed.phy.modem import Modem
 from testbed.phy.ofdm import Numerology, Ofdm
@@ -9,6 +11,7 @@ _SOUNDED_SYMBOLS = 512
 """With OFDM, ``sounding_factor`` beacons are sent in this many symbols of payload."""
 
 
+@lru_cache(maxsize=16)
 def modem_of(waveform: Waveform) -> Modem:
     if not waveform.wideband:
         return SingleCarrier()

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.arrays import Channel, Complex, Real, power, to_db
+from testbed.arrays import Channel, Complex, Real, median, power, to_db
 from testbed.bench import Bench
 from testbed.mimo.combining import beamformers
 from testbed.mimo.pilots import ls_estimate, pilot_book
@@ -204,7 +204,7 @@ def _estimate(
     ends = np.cumsum([len(pilots), len(sounding)])
     at_pilots, at_sounding, data = np.split(received, ends, axis=-1)
     spectrum_w = antennas.noise[..., links.wiring.antenna_channel] / scale**2 * scenario.ul_power_w
-    noise_w = np.median(spectrum_w, axis=0) if links.modem.band else spectrum_w
+    noise_w = median(spectrum_w) if links.modem.band else spectrum_w
     return Uplink(
         h_est=ls_estimate(at_pilots, pilots, scenario.pilot_power_w / scenario.ul_power_w),
         h_sounded=ls_estimate(at_sounding, sounding) if len(sounding) else overlay * physical,
