@@ -27,9 +27,10 @@ from testbed.trial.loop import run_blocks
 from testbed.trial.overlay import Overlays
 from testbed.trial.plan import check_block_fits
 from testbed.trial.results import Block
+from testbed.trial.setup.findings import blame, channel, interference
+from testbed.trial.setup.findings.ports import find_problems
 from testbed.trial.setup.passband import passband_warnings
 from testbed.trial.setup.ports.examination import Examination, examine
-from testbed.trial.setup.ports.findings import find_problems, remarks
 from testbed.trial.setup.rig import Rig
 from testbed.trial.wiring import Wiring
 
@@ -134,7 +135,7 @@ class _Procedure:
             return
         corrected = Corrected.measure(seen.links, air.radios, self._overlays.usual_peak())
         self.add(
-            *alarms.moving(self._bench, corrected.drift_db),
+            *channel.moving(self._bench, corrected.drift_db),
             radios=tuple(map(corrected.added_to, self.found.radios)),
             reciprocity_db=corrected.reciprocity_db,
             drift_db=corrected.drift_db,
@@ -142,7 +143,8 @@ class _Procedure:
         try:
             self._forecast(corrected, self._rehearse(radios))
         except SignalError as fault:
-            self.add(*alarms.of_fault(fault, self.found.problems))
+            if not blame.cause_of(fault, lasting):
+                self.add(*alarms.of_fault(fault))
 
     def scan(self, open_: carriers.Opener, *, whole: bool) -> None:
         others = list(carriers.scan(self._bench, open_, whole=whole))
@@ -167,7 +169,7 @@ class _Procedure:
     def _read(self, seen: Examination) -> None:
         radios = tuple(radio_figures(seen, station) for station in seen.links.wiring.stations)
         self.add(links=tuple(link_figures(seen)), radios=radios)
-        self.warn(*remarks(seen))
+        self.warn(*interference.remarks(seen.noise))
         self.carrier = carriers.carrier_figures(self._bench, seen.noise.values())
 
     def _rehearse(self, radios: Sequence[Radio]) -> list[Block]:
@@ -177,8 +179,7 @@ class _Procedure:
         wanted, kept = _MOVING_BLOCKS if moving else 1, list[Block]()
         count = wanted + _BLOCK_TRIES - 1
         for block in run_blocks(self._bench, radios, self._overlays, count, self._seed):
-            for alarm in (alarms.uneven, alarms.throttled):
-                self.add(*alarm(self._bench, block.plan.calibration))
+            self.add(*alarms.of_calibration(self._bench, block.plan.calibration))
             if block.result.status == "kept":
                 kept.append(replace(block, shots=()))
             if len(kept) == wanted:

@@ -1,1 +1,1 @@
-"""Finding the channels that are dead, weak or miswired. A run and a diagnosis share this."""
+"""Measuring each port of a bench that may be broken. A run and a diagnosis share this."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from testbed.phy.modem import Reception
 from testbed.trial.setup.ports.probes import Heard
 from testbed.trial.setup.ports.strength import Port
 
@@ -46,6 +47,12 @@ def find_swaps(directions: list[Solos], carrier_over_rate: float) -> Swaps:
     return swaps
 
 
+def clock_ratio(heard: Reception, carrier_over_rate: float) -> float:
+    """About 1, or −1 if the sender's I and Q are swapped. 0 if the references are too alike."""
+    expected = heard.offset / carrier_over_rate
+    return heard.clock / expected if abs(expected) > _LEAST_CLOCK_ERROR else 0.0
+
+
 def _one_explanation(solos: Solos) -> set[Port]:
     """Take one transmit port as sound, and follow the pairs from it."""
     swapped: dict[Port, bool] = {}
@@ -61,10 +68,9 @@ def _one_explanation(solos: Solos) -> set[Port]:
 def _clocks_vote(solos: Solos, swapped: set[Port], carrier_over_rate: float) -> int:
     """1 for that set, −1 for its complement, and 0 if the radios' references are too alike."""
     ratios = [
-        (-1 if tx in swapped else 1) * solo.reception.clock / expected
+        -ratio if tx in swapped else ratio
         for (tx, _), solo in solos.items()
-        if abs(expected := solo.reception.offset / carrier_over_rate) > _LEAST_CLOCK_ERROR
-        and solo.error < _MOST_ERROR
+        if solo.error < _MOST_ERROR and (ratio := clock_ratio(solo.reception, carrier_over_rate))
     ]
     ratio = float(np.median(ratios)) if ratios else 0.0
     return round(ratio) if abs(ratio) < 1.5 else 0
