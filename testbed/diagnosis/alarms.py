@@ -22,7 +22,7 @@ _RETAKEN: dict[Reason, str] = {
 }
 
 
-def retaken(causes: Mapping[Reason, int], *, heard: bool) -> Iterator[str]:
+def retaken(causes: Mapping[str, int], *, heard: bool) -> Iterator[str]:
     """Warnings for what came and went. ``heard`` says that interference is already reported."""
     for cause, why in _RETAKEN.items():
         if causes.get(cause) and not (heard and cause == "interference"):

@@ -196,7 +196,9 @@ class _Procedure:
         ageing = [from_db(outcome.motion_db or -300) for outcome in outcomes]
         expected = forecast(self._overlays, [b.plan for b in blocks], corrected.distortion, ageing)
         self.add(turnaround_s=outcomes[0].turnaround_s, forecast=expected)
-        retakes = sum((Counter(block.result.retakes) for block in blocks), corrected.links.retakes)
+        retakes = Counter[str](corrected.links.retakes.elements())
+        for block in blocks:
+            retakes.update(block.result.retakes)
         self.warn(*alarms.retaken(retakes, heard=bool(self.carrier.interference_duty)))
 
 
