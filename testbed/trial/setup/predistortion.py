@@ -42,7 +42,7 @@ def learn_predistortion(links: Links, key: str, sender: Station, plain: Sounding
 
 
 def _errors(sounding: Sounding) -> Real:
-    """For each sending channel, how much its beacons differ from each other, against their power."""
+    """For each sending channel, how much its beacons differ, against their power."""
     trains = [heard.train for heard in sounding.receptions if heard.train]
     beacons = [train.responses[:, train.sound] for train in trains]
     spread = sum(b.var(axis=1, ddof=1).sum(axis=(0, 2), dtype=float) for b in beacons)
