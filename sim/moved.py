@@ -41,6 +41,7 @@ MOVED = {
     "testbed.trial.passband": "testbed.trial.setup.passband",
     "testbed.trial.rig": "testbed.trial.setup.rig",
     "testbed.trial.score": "testbed.released.score",
+    "testbed.trial.setup.ports.findings": "testbed.trial.setup.findings.ports",
     "testbed.trial.tally": "testbed.trial.scoring.tally",
     "testbed.trial.uplink": "testbed.trial.frames.uplink",
     "testbed.view.pen": "testbed.view.glyphs",

@@ -6,7 +6,7 @@ import numpy as np
 
 from testbed.bench import Bench
 from testbed.trial.faults import REMEDIES, Reason
-from testbed.trial.setup.echoes import echo_note
+from testbed.trial.setup.findings.channel import echo_note
 from testbed.trial.summary import VariantSummary
 
 _NOTABLE_AGEING = 0.05

@@ -22,10 +22,12 @@ from testbed.trial.frames.amplitudes import link_gains
 from testbed.trial.frames.links import PROBE_BEACONS, Links
 from testbed.trial.frames.sounding import Sounding
 from testbed.trial.setup.echoes import measure_echoes
+from testbed.trial.setup.findings.channel import late_cables
+from testbed.trial.setup.findings.interference import at_working_gain
+from testbed.trial.setup.findings.ports import mirrored_everywhere
 from testbed.trial.setup.habits import learn_leaks, learn_notches, learn_receivers
 from testbed.trial.setup.predistortion import learn_predistortion
 from testbed.trial.setup.reciprocity import Chains, fit_reciprocity, level_only
-from testbed.trial.setup.symptoms import mirrored_everywhere, steady_tones
 from testbed.trial.wiring import Station
 
 _BEACONS = 64
@@ -133,9 +135,13 @@ def calibrate(links: Links, radios: Mapping[str, Radio]) -> Calibration:
         shifts_hz=shifts_hz,
         echo_db=echoes.interference_db,
         problems=(
-            *echoes.problems(),
-            *steady_tones(links, receivers),
-            *mirrored_everywhere(links, echoes.soundings),
+            *late_cables(echoes.late, echoes.interference_db),
+            *(
+                p
+                for s, r in receivers.items()
+                for p in at_working_gain(links.bench, s.name, r.ambient)
+            ),
+            *mirrored_everywhere(links.bench, echoes.soundings),
         ),
         front_ends=dict(links.front_ends),
         predistortions=dict(links.predistortions),

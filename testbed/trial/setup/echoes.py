@@ -1,4 +1,4 @@
-"""Echoes that the waveform cannot equalize: how much they interfere, and what to say about it."""
+"""Echoes that the waveform cannot equalize, and how much they disturb its symbols."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -10,18 +10,16 @@ from testbed.bench.method import Waveform
 from testbed.phy.alignment import fit_ramp
 from testbed.phy.modem import Reception
 from testbed.phy.pulse import CENTRE, SAMPLES_PER_SYMBOL
-from testbed.trial.faults import REMEDIES, Problem, SignalError
+from testbed.trial.faults import SignalError
 from testbed.trial.frames.links import Links, link_name
 from testbed.trial.frames.modems import modem_of
 from testbed.trial.frames.sounding import Sounding
 from testbed.trial.frames.takes import Usual
 from testbed.trial.setup.delays import Late, late_channels
+from testbed.trial.setup.findings.channel import echo_fault
 from testbed.trial.wiring import Station
 
-NOTABLE_DB = -35.0
-"""Less than this hides in the radios' own distortion."""
 _RUINOUS_DB = -12.0
-_CABLE_S_PER_M = 5e-9
 _LONG_PREFIX = Waveform(kind="ofdm", cyclic_prefix=32)
 
 
@@ -36,16 +34,6 @@ class Echoes:
     soundings: tuple[Sounding, ...] = ()
     """The OFDM uplink and downlink that showed them."""
 
-    def problems(self) -> list[Problem]:
-        """One for each late channel, if the delays cost anything."""
-        if self.interference_db is None or self.interference_db < NOTABLE_DB:
-            return []
-        remedy = f"Use cables of equal length. Or s{REMEDIES['not flat'][1:]}"
-        return [
-            Problem(radio, channel, "not flat", _delayed(delay_s), remedy)
-            for radio, channel, delay_s in self.late
-        ]
-
 
 def measure_echoes(links: Links, up: Sounding, down: Sounding) -> Echoes:
     """Raises if OFDM can make nothing of them."""
@@ -54,7 +42,7 @@ def measure_echoes(links: Links, up: Sounding, down: Sounding) -> Echoes:
     ways = zip((up, down), links.wiring.senders, strict=True)
     spill_db = to_db(max(_spill(links, sounding, senders) for sounding, (_, senders) in ways))
     if spill_db > _RUINOUS_DB:
-        raise SignalError("long echoes", _too_long(links.bench.waveform, spill_db))
+        raise echo_fault(links.bench.waveform, spill_db)
     return Echoes(spill_db, soundings=(up, down))
 
 
@@ -106,22 +94,6 @@ def spacing_hz(wideband: Links) -> float:
     return wideband.bench.sample_rate_hz / wideband.bench.waveform.fft_size
 
 
-def too_uneven(waveform: Waveform, echo_db: float) -> SignalError:
-    """For echoes of that strength."""
-    if waveform.wideband:
-        return SignalError("long echoes", _too_long(waveform, echo_db))
-    return SignalError("not flat", _uneven(echo_db))
-
-
-def echo_note(waveform: Waveform, echo_db: float | None) -> str | None:
-    """For a run's result, if echoes have cost it anything."""
-    if echo_db is None or echo_db < NOTABLE_DB:
-        return None
-    if waveform.wideband:
-        return f"Long echoes: {_too_long(waveform, echo_db)}. {REMEDIES['long echoes']}"
-    return f"The channel is not flat: {_uneven(echo_db)}. {REMEDIES['not flat']}"
-
-
 def _spill(links: Links, sounding: Sounding, senders: tuple[Station, ...]) -> float:
     """An echo that is later than the silence is long fills it, as nothing does when none sends."""
     spills = []
@@ -150,24 +122,3 @@ def _beyond_noise(left: Complex, heard: Reception) -> float:
     """Its energy, less twice what noise would leave."""
     noise = 2 * heard.response_variance * left.size
     return max(float(power(left).sum()) - noise, 0.0)
-
-
-def _delayed(delay_s: float) -> str:
-    return (
-        f"the delay is {delay_s * 1e9:.0f} ns more than the radio's other channels have, as from "
-        f"{delay_s / _CABLE_S_PER_M:.1f} m more of cable"
-    )
-
-
-def _uneven(echo_db: float) -> str:
-    return (
-        f"echoes, unequal cable delays or filters put {echo_db:.0f} dB of interference between "
-        "the symbols of a single carrier, which has no equalizer"
-    )
-
-
-def _too_long(waveform: Waveform, echo_db: float) -> str:
-    return (
-        f"echoes outlast the cyclic prefix of {waveform.cyclic_prefix} samples, and put "
-        f"{echo_db:.0f} dB of interference between the symbols"
-    )

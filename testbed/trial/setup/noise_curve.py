@@ -7,12 +7,11 @@ import numpy as np
 from testbed.arrays import Real, to_db
 from testbed.phy.ambient import Ambient, survey
 from testbed.radio.protocol import Radio
-from testbed.trial.faults import REMEDIES, Problem, SignalError
+from testbed.trial.faults import Problem
 from testbed.trial.frames.links import Links
 from testbed.trial.frames.takes import Usual
+from testbed.trial.setup.findings.interference import at_top_gain
 from testbed.trial.setup.habits import listen
-from testbed.trial.setup.ports.gains import full_scale_dbm
-from testbed.trial.setup.ports.noise import thermal_dbm
 from testbed.trial.wiring import Station
 
 NOISE_FLOOR_DBFS = -68.0
@@ -21,8 +20,6 @@ _GAINS, _SAMPLES = 9, 4096
 _SLACK_DB = 3.0
 _STEADY_DBFS = -24.0
 """A tone may fill this much of a converter. The gain stays under what would make it louder."""
-_JAMMED_DB = 28.0
-"""Over thermal noise. No receiver is that noisy at its best gain."""
 
 
 class NoiseCurve:
@@ -54,23 +51,9 @@ class NoiseCurve:
         return Usual(floor * share, noise * share, self._duty)
 
     def problems(self) -> Iterator[Problem]:
-        """A tone at the carrier, or noise on all channels that never pauses.
-
-        Raises if that is somebody's signal, since then no stretch can be taken clean.
-        """
-        bench, name, gain_db = self._links.bench, self._station.name, max(self._heard)
-        heard, remedy = self._heard[gain_db], REMEDIES["interference"]
-        floor_dbfs = to_db(heard.floor.min())
-        floor_dbm = floor_dbfs + full_scale_dbm(bench, name) - gain_db
-        loud = bench.rf.rx_gain_db is None and floor_dbfs > NOISE_FLOOR_DBFS + 20
-        if to_db(heard.dc.max()) > _STEADY_DBFS + 6:
-            detail = "a steady tone at the carrier holds the receive gain down"
-            yield Problem(name, None, "interference", detail, remedy)
-        elif loud and floor_dbm > thermal_dbm(bench) + _JAMMED_DB:
-            detail = f"the receivers hear {floor_dbm:.0f} dBm that never pauses"
-            if heard.coherence > 0.5:
-                raise SignalError("interference", f"at {name}, {detail}")
-            yield Problem(name, None, "interference", detail, remedy)
+        """The steady interference that holds the gain down. Raises if no run can go on."""
+        gain_db = max(self._heard)
+        return at_top_gain(self._links.bench, self._station.name, gain_db, self._heard[gain_db])
 
     def _at(self, gain_db: Real | float, level: Callable[[Ambient], float]) -> Real:
         levels_db = [to_db(level(heard)) for heard in self._heard.values()]

@@ -21,9 +21,11 @@ from testbed.trial.frames.takes import Usual
 from testbed.trial.plan import check_block_fits
 from testbed.trial.results import Health
 from testbed.trial.setup.calibration import Calibration, calibrate
-from testbed.trial.setup.echoes import NOTABLE_DB, as_ofdm, ripple, too_uneven
+from testbed.trial.setup.echoes import as_ofdm, ripple
+from testbed.trial.setup.findings.blame import cause_of, with_symptom, worst
+from testbed.trial.setup.findings.channel import are_notable, echo_fault, late_cables
 from testbed.trial.setup.levels import set_levels
-from testbed.trial.setup.ports.watch import Watch, worst
+from testbed.trial.setup.ports.watch import Watch
 from testbed.trial.wiring import Wiring
 
 _SURVEY_TRIES = 4
@@ -164,7 +166,7 @@ class Rig:
         try:
             broken = self._examine()
             if broken or last:
-                raise _with_symptom(broken, fault) if broken else self._explained(fault) from None
+                raise with_symptom(broken, fault) if broken else self._explained(fault) from None
         except RadioLostError as error:
             if last:
                 raise
@@ -175,9 +177,9 @@ class Rig:
         return self._watch.examine(self.links()[0], self._radios)
 
     def _explained(self, fault: SignalError) -> SignalError:
-        """A weak link looks torn or not reciprocal, as does a single carrier among echoes."""
-        if fault.reason in (*_LIKE_ECHOES, "too weak") and (poor := worst(self._watch.lasting)):
-            return poor
+        """By what the examination found, or else by the echoes that a single carrier meets."""
+        if cause := cause_of(fault, self._watch.lasting):
+            return cause
         if self._bench.waveform.wideband and fault.reason == "torn":
             detail = f"{fault.detail}, or an echo comes many symbols past the cyclic prefix"
             return SignalError("torn", detail, fault.problems)
@@ -191,11 +193,11 @@ class Rig:
         if fault.reason == "not reciprocal" and self._is_not_reciprocal(wideband):
             return fault
         echoes = ripple(wideband)
-        if echoes.interference_db is None or echoes.interference_db < NOTABLE_DB:
+        if echoes.interference_db is None or not are_notable(echoes.interference_db):
             return fault
-        if late := echoes.problems():
+        if late := late_cables(echoes.late, echoes.interference_db):
             return SignalError.of("not flat", late)
-        return too_uneven(self._bench.waveform, echoes.interference_db)
+        return echo_fault(self._bench.waveform, echoes.interference_db)
 
     def _is_not_reciprocal(self, wideband: Links) -> bool:
         """Even with a waveform that equalizes the echoes."""
@@ -259,10 +261,3 @@ class Rig:
             f"{self._loss.cause} It did not recover in rf.reconnects = {rf.reconnects} tries.",
             self._loss.remedy,
         )
-
-
-def _with_symptom(broken: SignalError, fault: SignalError) -> SignalError:
-    """Where nothing passes at all, too much loss is as likely as a loose cable."""
-    if broken.remedy == fault.remedy:
-        return SignalError(fault.reason, f"{fault.detail}; {broken.detail}", broken.problems)
-    return broken

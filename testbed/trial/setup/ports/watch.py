@@ -1,17 +1,18 @@
 """A run's watch over its cables. It costs nothing until the beacons look wrong."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from testbed.arrays import from_db
 from testbed.radio.protocol import Radio
-from testbed.trial.faults import OF_A_CHANNEL, Problem, SignalError
+from testbed.trial.faults import Problem, SignalError
 from testbed.trial.frames.links import Links
+from testbed.trial.setup.findings.blame import worst
+from testbed.trial.setup.findings.ports import find_problems
 from testbed.trial.setup.ports.examination import examine
-from testbed.trial.setup.ports.findings import find_problems
 from testbed.trial.setup.ports.noise import OVER_OTHERS_DB
 from testbed.trial.setup.ports.strength import faint_ports
 
@@ -69,14 +70,6 @@ class Watch:
         if not fatal:
             self._excused |= self._unexplained
         return worst(fatal)
-
-
-def worst(problems: Sequence[Problem]) -> SignalError | None:
-    """The fault for those of the worst kind."""
-    for reason, kind in OF_A_CHANNEL.items():
-        if found := [problem for problem in problems if problem.kind == kind]:
-            return SignalError.of(reason, found)
-    return None
 
 
 def _signs(links: Links) -> set[_Sign]:
