@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from testbed.arrays import Complex, Index, Mask
+from testbed.arrays import Complex, Index, Mask, as_samples
 from testbed.limits import MAX_BLOCK_SAMPLES
 from testbed.phy.image import Predistorted
 from testbed.phy.modem import MAX_OFFSET, UNKNOWN, Frame, FrontEnd, Reception
@@ -126,7 +126,7 @@ class Sending:
 
     def _inspect(self, listener: Station, capture: Capture) -> Complex:
         """Note a capture's level, and return the channels in use."""
-        samples = np.ascontiguousarray(capture.samples[: listener.channels], np.complex64)
+        samples = as_samples(capture.samples[: listener.channels])
         parts, levels = samples.view(np.float32), self._links.levels
         peak = float(max(parts.max(), -parts.min()))
         # A channel that is not in use may clip without harm, and so may the head that was dropped.
