@@ -18,6 +18,7 @@ from testbed.trial.plan import SELECTOR_STREAM, BlockPlan, block_rng
 from testbed.trial.results import Delivery, Outcome
 from testbed.trial.scoring.score import Sent, measure_sinr, score
 from testbed.trial.setup.calibration import drifted, stays_still
+from testbed.trial.wiring import Station
 
 _STILL_DB = 10.0
 """Motion this far under a downlink's misfit cannot be its cause."""
@@ -64,12 +65,12 @@ def measure(
     ]
     for turn in sorted(turns, key=lambda turn: plan.place_in_queue(turn.number or 0)):
         turn.send_downlink()
-    motion_db = None
-    if checks.by_reciprocity:
+    off_db = _off_prediction(links, plan, [turn.downlink for turn in turns if turn.downlink])
+    # Under `track`, a downlink that met its prediction has shown the motion by its own probes.
+    untracked, motion_db = checks.by_reciprocity and links.motion != "track", None
+    if untracked or off_db or checks.max_motion_db is not None:
         motion_db = probe_uplink(links, uplink)
-        _require_calibrated(links, plan, [t.downlink for t in turns if t.downlink], motion_db)
-    elif checks.max_motion_db is not None:
-        probe_uplink(links, uplink)
+        _require_calibrated(links, plan, off_db, motion_db)
     return Measurement(tuple(turn.finish(motion_db) for turn in turns), uplink.response)
 
 
@@ -114,7 +115,7 @@ class _Variant:
         links, plan, weights = self.links, self.plan, self._weights
         own = self._controlled_uplink() if weights.powers else (self.uplink, weights.v)
         sent = Sent(weights, self._beams, self.downlink, *own)
-        outcome = score(links, plan, self.uplink, self.csi, sent, motion_db)
+        outcome = score(links, plan, self.uplink, self.csi, sent, self._motion_db(motion_db))
         if not (self.delivery and self.downlink):
             return outcome
         report = self._report("ul", outcome.measured.sinr_ul)
@@ -122,6 +123,14 @@ class _Variant:
             links, plan, f"coded-uplink/{self.number}", self.uplink, weights, report
         )
         return replace(outcome, delivery={"ul": ul} | self.delivery)
+
+    def _motion_db(self, probed_db: float | None) -> float | None:
+        """Under reciprocity, the uplink's change against itself. No other variant affects it."""
+        links, downlink = self.links, self.downlink
+        if downlink is None or not links.bench.calibration.by_reciprocity:
+            return None
+        tracked = links.motion == "track" and not _off_prediction(links, self.plan, [downlink])
+        return downlink.motion_db if tracked else probed_db
 
     def _controlled_uplink(self) -> tuple[Uplink, Channel]:
         """The powers follow from the first uplink's pilots, so the users must send again."""
@@ -141,22 +150,29 @@ class _Variant:
         return Report(sinr, margin_db=margins_db[number][way] if margins_db else 0.0)
 
 
+def _off_prediction(
+    links: Links, plan: BlockPlan, downlinks: list[Downlink]
+) -> dict[Station, float]:
+    """The radios whose downlink is further off than the calibration allows, and how far."""
+    if not (links.bench.calibration.by_reciprocity and links.bench.calibration.enabled):
+        return {}
+    worst_db = {
+        radio: max((d.misfits_db.get(radio, -300.0) for d in downlinks), default=-300.0)
+        for radio in links.wiring.array
+    }
+    return {r: db for r, db in worst_db.items() if db > plan.calibration.tolerance_db(links)}
+
+
 def _require_calibrated(
-    links: Links, plan: BlockPlan, downlinks: list[Downlink], motion_db: float
+    links: Links, plan: BlockPlan, off_db: dict[Station, float], motion_db: float
 ) -> None:
     """A downlink that is off its prediction has aged, or its radio has drifted.
 
     The uplink against itself tells which. If the room has moved, drift could hide in that, so the
     chains are checked on their own.
     """
-    if not links.bench.calibration.enabled:
-        return
-    calibration = plan.calibration
-    for radio in links.wiring.array:
-        off_db = max((d.misfits_db.get(radio, -300.0) for d in downlinks), default=-300.0)
-        if off_db <= calibration.tolerance_db(links):
-            continue
-        still = motion_db < off_db - _STILL_DB and stays_still(links, radio)
-        if still or drifted(links, calibration, radio):
-            detail = f"the downlink of {radio.name} is {off_db:.0f} dB off its prediction"
+    for radio, misfit_db in off_db.items():
+        still = motion_db < misfit_db - _STILL_DB and stays_still(links, radio)
+        if still or drifted(links, plan.calibration, radio):
+            detail = f"the downlink of {radio.name} is {misfit_db:.0f} dB off its prediction"
             raise SignalError("calibration drift", detail)

@@ -47,7 +47,7 @@ def lost(_):
     raise RadioLostError("It is gone.", "Plug it in.")
 
 
-@pytest.mark.parametrize("key", ["uplink", "probe", "coded-uplink"])
+@pytest.mark.parametrize("key", ["uplink", "track", "coded-uplink"])
 def test_a_torn_frame_anywhere_in_a_block_is_taken_again(monkeypatch, key):
     _, blocks = start(room_bench("cable", NONE, {"mcs": 5}, small=True))
     spoil(monkeypatch, key, torn)
@@ -58,7 +58,7 @@ def test_a_torn_frame_anywhere_in_a_block_is_taken_again(monkeypatch, key):
 
 def test_a_frame_that_stays_torn_flags_its_block_and_the_next_is_whole(monkeypatch):
     _, blocks = start(room_bench("cable", NONE, small=True, calibration={"max_retakes": 2}))
-    spoil(monkeypatch, "probe", torn, times=3)
+    spoil(monkeypatch, "track", torn, times=3)
     during, after = next(blocks), next(blocks)
     assert (during.result.reason, during.result.outcomes) == ("torn", ())
     assert after.result.status == "kept"

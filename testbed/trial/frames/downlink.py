@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from testbed.arrays import Channel, Complex, Mask, Real
+from testbed.arrays import Channel, Complex, Mask, Real, median
 from testbed.mimo.combining import precoder
 from testbed.mimo.weights import Weights
 from testbed.trial.frames.amplitudes import matched_amplitude, safe_amplitudes, snr_per_gain
@@ -60,6 +60,8 @@ class Downlink:
     """``[..., K]``: the noise on each subcarrier of ``data``."""
     turnaround_s: float | None
     """Since the channel was last looked at: by the pilots, or under `track` by a probe."""
+    motion_db: float | None = None
+    """Under `track`, the most that those probes had moved since the pilots."""
 
 
 def calibrated_precoder(w: Channel, links: Links, plan: BlockPlan) -> Channel:
@@ -114,11 +116,14 @@ def measure_downlink(links: Links, key: str, beams: Beams, csi: DownlinkCsi) -> 
     timed = first.time_s is not None and first.since_s is not None
     return Downlink(
         data=np.sum([part.data for part in parts.values()], axis=0),
-        noise=np.median(np.atleast_2d(noise), axis=0)[: links.wiring.user_channels],
+        noise=median(np.atleast_2d(noise))[: links.wiring.user_channels],
         change=change,
         variance=max(part.variance for part in parts.values()),
         misfits_db={sender: part.misfit_db for sender, part in parts.items()},
         time_s=first.time_s,
         noise_by_user=noise,
         turnaround_s=(first.time_s or 0) - (first.since_s or 0) if timed else None,
+        motion_db=max(
+            (p.motion_db for p in parts.values() if p.motion_db is not None), default=None
+        ),
     )

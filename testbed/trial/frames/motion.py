@@ -73,6 +73,8 @@ class Arrived(NamedTuple):
     since_s: float | None
     """When the channel was last looked at before it."""
     time_s: float | None
+    motion_db: float | None = None
+    """Under `track`, how far the channel had moved since the pilots."""
 
 
 def ignore(part: Part) -> Arrived:
@@ -143,6 +145,7 @@ def track(part: Part) -> Arrived:
         misfit_db(heard.response, of_first_frames(lambda aim: aim.look.response), variance),
         look.time_s,
         heard.time_s,
+        misfit_db(look.response, assumed, look.variance + part.csi.variance),
     )
 
 
