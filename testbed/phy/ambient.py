@@ -84,34 +84,22 @@ def fit_tones(values: Complex, first: int, frequencies: Real) -> Complex:
 
     Each is given as it stands at sample 0.
     """
-    equations = np.zeros((len(frequencies), len(frequencies) + len(values)), complex)
-    _solve_for_tones(np.array(values, complex, order="C"), first, frequencies, equations)
-    return equations[:, len(frequencies) :].T
+    waves = _waves(frequencies, first, values.shape[1])
+    # A little ridge keeps the fit steady when two tones nearly coincide.
+    gram = waves.conj() @ waves.T + 1e-3 * values.shape[1] * np.eye(len(waves))
+    return np.asarray(np.linalg.solve(gram, waves.conj() @ values.T).T)
 
 
 @compiled(fastmath=True)
-def _solve_for_tones(values: Complex, first: int, frequencies: Real, equations: Complex) -> None:
-    """Least squares: fill in ``[Gram matrix | a column for each channel]``, and eliminate."""
-    count, (channels, length) = len(frequencies), values.shape
-    waves = np.empty((count, length), np.complex128)
-    for t in range(count):
+def _waves(frequencies: Real, first: int, count: int) -> Complex:
+    """``exp(2πj · frequency · n)`` from ``n = first`` on, without an exponential for each."""
+    waves = np.empty((len(frequencies), count), np.complex128)
+    for t in range(len(frequencies)):
         step_rad = 2 * np.pi * frequencies[t]
         phase, step = np.exp(1j * step_rad * first), np.exp(1j * step_rad)
-        for n in range(length):
+        for n in range(count):
             waves[t, n], phase = phase, phase * step
-    for t in range(count):
-        for u in range(count + channels):
-            other, total = waves[u] if u < count else values[u - count], 0j
-            for n in range(length):
-                total += waves[t, n].conjugate() * other[n]
-            # A little ridge keeps the fit steady when two tones nearly coincide.
-            equations[t, u] = total + 1e-3 * length * (t == u)
-    for t in range(count):
-        for u in range(t + 1, count + channels):
-            solved = equations[t, u] * (1 / equations[t, t].real)
-            for row in range(count):
-                equations[row, u] -= equations[row, t] * solved
-            equations[t, u] = solved
+    return waves
 
 
 def _coherence(bins: Complex) -> float:
