@@ -8,6 +8,8 @@ from testbed.trial.loop import run_blocks
 from testbed.trial.overlay import Overlays
 
 NONE = {"impairments": "none"}
+FEW_RETAKES = {"max_retakes": 4}
+"""For a run that is meant to fail."""
 FARM = {
     "array": ["pluto-2r2t"] * 4,
     "user": ["pluto"] * 2,

@@ -191,3 +191,12 @@ def test_a_loud_payload_is_not_taken_for_the_preamble(subcarriers):
         heard = link.send(frame, payload, link.offset)
         assert not heard.torn
         assert error_db(heard, payload) < -40
+
+
+@pytest.mark.parametrize("beacons", [4, 16])
+def test_the_variance_of_a_response_is_that_between_captures(beacons):
+    link = Link()
+    first, second = (link.send(MODEM.probe(2, beacons), noise=0.01) for _ in range(2))
+    rows = as_one_row(first.response), as_one_row(second.response)
+    scatter = power(aligned(*rows) - rows[1]).mean()
+    assert first.response_variance + second.response_variance == pytest.approx(scatter, rel=0.25)

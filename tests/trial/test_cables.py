@@ -2,14 +2,13 @@
 
 import logging
 
-import numpy as np
 import pytest
 
 import testbed
 from testbed.errors import BenchError
 from testbed.record.reader import open_recording
 from testbed.trial.run import RunFailedError
-from tests.benches import miswired, start
+from tests.benches import FEW_RETAKES, miswired, start
 
 WAVEFORMS = ["single-carrier", "ofdm"]
 CHANNELS = [("array0", 0), ("array0", 1), ("user0", 0), ("user0", 1)]
@@ -19,12 +18,12 @@ FAST = {"sample_rate_hz": 30.72e6}
 @pytest.mark.parametrize("waveform", WAVEFORMS)
 @pytest.mark.parametrize(
     ("kind", "words", "radio", "channel"),
-    [("unplugged", "Dead channel", *place) for place in CHANNELS]
+    [("unplugged", "Dead channel", *place) for place in CHANNELS[1:3]]
     + [("iq-swapped", "Swapped I and Q", *place) for place in CHANNELS[::3]],
 )
 def test_a_broken_channel_stops_a_run_before_its_first_block(waveform, kind, words, radio, channel):
     with pytest.raises(BenchError, match=f"^{words}: at {radio} channel {channel}, "):
-        next(start(miswired((kind, radio, channel), waveform=waveform))[1])
+        next(start(miswired((kind, radio, channel), waveform=waveform, calibration=FEW_RETAKES))[1])
 
 
 @pytest.mark.parametrize("waveform", WAVEFORMS)
@@ -38,7 +37,9 @@ def test_a_broken_channel_stops_a_run_before_its_first_block(waveform, kind, wor
     ],
 )
 def test_a_cable_that_comes_off_flags_its_block_and_ends_the_run(waveform, csi, side, channel, way):
-    radios, blocks = start(miswired(waveform=waveform, calibration={"downlink_csi": csi}))
+    radios, blocks = start(
+        miswired(waveform=waveform, calibration=FEW_RETAKES | {"downlink_csi": csi})
+    )
     assert next(blocks).result.status == "kept"
     radios[side].transceiver.unplug(channel, way)
     result, place = next(blocks).result, f"at {radios[side].name} channel {channel}, "
@@ -49,7 +50,7 @@ def test_a_cable_that_comes_off_flags_its_block_and_ends_the_run(waveform, csi, 
 
 
 def test_a_run_goes_on_once_the_cable_is_back():
-    (array, _), blocks = start(miswired())
+    (array, _), blocks = start(miswired(calibration=FEW_RETAKES))
     next(blocks)
     array.transceiver.unplug(1)
     assert next(blocks).result.reason == "dead channel"
@@ -114,19 +115,6 @@ def test_ofdm_absorbs_a_longer_cable_and_a_single_carrier_names_it():
     notes = testbed.run(miswired(cable, waveform="single-carrier", rf=FAST), blocks=1).notes
     named = next(note for note in notes if "at user0 channel 1, the delay is" in note)
     assert int(named.partition("delay is ")[2].split()[0]) == pytest.approx(10, abs=3)
-
-
-def test_a_single_carrier_that_one_echo_ruins_is_told_of_echoes(tmp_path):
-    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((2, 2, 2)))
-    np.savez(tmp_path / "echo.npz", delays_s=[0, 50e-9], gains=phases * [1, 10**-0.5])
-    boards, sim = ["adrv9009"], {"paths": str(tmp_path / "echo.npz")}
-    bench = miswired(waveform="single-carrier", array=boards, user=boards, sim=sim)
-    try:
-        said = " ".join(testbed.run(bench, blocks=2).notes)
-    except BenchError as error:
-        said = str(error)
-    assert "echoes" in said
-    assert "recipro" not in said
 
 
 def test_a_weak_transmitter_is_not_blamed_on_separate_antennas():

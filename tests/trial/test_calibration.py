@@ -11,7 +11,7 @@ from testbed.errors import BenchError, InputError
 from testbed.trial.frames.links import misfit_db
 from testbed.trial.setup.calibration import fit_reciprocity
 from testbed.trial.wiring import Wiring
-from tests.benches import bench_of, small_bench, start
+from tests.benches import FEW_RETAKES, bench_of, room_bench, small_bench, start
 
 
 @given(
@@ -153,7 +153,7 @@ def test_the_noise_can_be_measured_at_the_lowest_receive_gain(backend, impairmen
 
 
 def test_too_large_an_offset_is_named_with_its_size():
-    bench = small_bench(rf={"carrier_hz": 5.8e9, "sample_rate_hz": 1e6})
+    bench = small_bench(rf={"carrier_hz": 5.8e9, "sample_rate_hz": 1e6}, calibration=FEW_RETAKES)
     radios, blocks = start(bench, seed=1)
     apart_hz = 5.8e9 * (
         radios[0].transceiver.reference.error - radios[1].transceiver.reference.error
@@ -163,3 +163,11 @@ def test_too_large_an_offset_is_named_with_its_size():
         BenchError, match=rf"Offset too large: array0 → user0 is \{apart_hz / 1e3:+.0f} kHz"
     ):
         next(blocks)
+
+
+def test_the_coefficients_follow_the_chains_across_the_band():
+    (array, _), blocks = start(room_bench(small=True))
+    found = next(blocks).plan.calibration.coefficients
+    radio, frequencies_hz = array.transceiver, np.r_[-26:0, 1:27] * 20e6 / 64
+    true = radio.tx_response(frequencies_hz) / radio.rx_response(frequencies_hz)
+    assert found[:, 1] / found[:, 0] == pytest.approx(true[:, 1] / true[:, 0], rel=0.01)

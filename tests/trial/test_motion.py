@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import count
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 
 import testbed
 from testbed.radio.simulated import SimRadio
+from testbed.trial.frames.air import LiveAir
 from testbed.trial.plan import BlockPlan, queue_of
 from tests.benches import room_bench, small_bench, start
 
@@ -82,8 +84,12 @@ def test_a_room_too_fast_to_track_is_told_to_freeze():
 
 
 def test_track_leaves_the_chains_errors_physical():
-    result = testbed.run(bench(1, "track", checks={"enabled": False}), blocks=2)
-    assert result.measured.se_dl < 0.5 * result.modeled.se_dl
+    tracked, still = (
+        testbed.run(bench(*room, checks={"enabled": False}), blocks=2, selector="all")
+        for room in ((1, "track"), (0, "ignore"))
+    )
+    assert tracked.measured.se_dl < 0.5 * tracked.modeled.se_dl
+    assert tracked.measured.se_dl == pytest.approx(still.measured.se_dl, rel=0.25)
 
 
 @pytest.mark.parametrize(
@@ -120,12 +126,12 @@ def test_under_track_every_downlink_has_its_own_probes_and_waits_alike():
 
 
 @given(st.integers(1, 40), st.integers(1, 20))
-def test_after_any_even_number_of_blocks_all_variants_have_had_the_same_mean_place(count, pairs):
-    places = np.zeros(count)
+def test_after_any_even_number_of_blocks_all_variants_have_had_the_same_mean_place(size, pairs):
+    places = np.zeros(size)
     for index in range(2 * pairs):
-        first, backwards = queue_of(index, count)
+        first, backwards = queue_of(index, size)
         plan = BlockPlan(0, index, None, None, {}, 0, first, backwards=backwards)
-        places[sorted(range(count), key=plan.place_in_queue)] += range(count)
+        places[sorted(range(size), key=plan.place_in_queue)] += range(size)
     assert np.ptp(places) == 0
 
 
@@ -133,3 +139,45 @@ def test_after_any_even_number_of_blocks_all_variants_have_had_the_same_mean_pla
 def test_under_ignore_unequal_waits_are_warned_of(blocks, warned):
     result = testbed.run(bench(0, "ignore"), blocks=blocks, n="2,3,4,5,6")
     assert any("waits for their downlinks differ" in note for note in result.notes) == warned
+
+
+def test_the_reported_motion_is_the_rooms_own():
+    (array, _), blocks = start(bench(1, "ignore"))
+    block = next(blocks)
+    up, down = (next(s for s in block.shots if s.key.startswith(k)) for k in ("uplink", "downlink"))
+    frequencies_hz = np.linspace(-8e6, 8e6, 52)
+    was, now = (
+        array.transceiver.world.response(frequencies_hz, time_s=s.capture.time_s)
+        for s in (up, down)
+    )
+    true_db = 10 * np.log10(np.mean(abs(now - was) ** 2) / np.mean(abs(was) ** 2))
+    assert block.result.outcomes[0].motion_db == pytest.approx(true_db, abs=4)
+
+
+@pytest.mark.parametrize("kind", ["ofdm", "single-carrier"])
+def test_real_drift_still_voids_a_calibration_made_in_a_moving_room(kind):
+    moving = room_bench("home", {"doppler_hz": 2}, {"kind": kind}, small=True, array=["fmcomms5"])
+    (array, _), blocks = start(moving)
+    assert [next(blocks).result.status for _ in range(2)] == ["kept"] * 2
+    array.transceiver.drift(1, tx=np.exp(0.8j))
+    assert [next(blocks).result.reason for _ in range(2)] == ["calibration drift", None]
+
+
+def test_a_moving_room_calibrates_although_every_tenth_capture_is_torn(monkeypatch):
+    exchange, numbers = LiveAir.exchange, count(1)
+
+    def tearing(air, burst):
+        (capture,) = exchange(air, burst)
+        if burst.key.startswith("calibration") and next(numbers) % 10 == 0:
+            capture.samples[:, 2000:-300] = capture.samples[:, 2300:].copy()
+        return [capture]
+
+    monkeypatch.setattr(LiveAir, "exchange", tearing)
+    block = next(start(room_bench(sim={"doppler_hz": 5}, small=True))[1])
+    assert block.result.status == "kept"
+    assert any("retake" in shot.key for shot in block.shots)
+
+
+def test_one_link_that_moves_and_comes_back_is_not_taken_for_drift():
+    moving = small_bench(["pluto"], ["pluto"], waveform={"kind": "ofdm"}, sim={"doppler_hz": 5})
+    assert {block.result.status for block in start(moving, blocks=40)[1]} == {"kept"}
