@@ -73,9 +73,12 @@ def test_flagged_and_lost_blocks_stay_so(recorded, tmp_path):
     assert (summary.kept, summary.flagged, summary.lost) == (1, {"torn": 1}, 1)
 
 
-def test_other_weights_measure_the_uplink_and_only_model_the_downlink(recorded):
-    summary = testbed.replay(recorded.folder, scheme="mr", n=4)
-    live = testbed.run(small_bench(), blocks=4, seed=3, scheme="mr", n=4)
+def test_other_weights_measure_the_uplink_and_only_model_the_downlink(tmp_path):
+    """With a mask, each run's own noise would choose among the antennas that see one user."""
+    bench = small_bench(overlay={"mask": False})
+    testbed.run(bench, blocks=2, seed=3, out=tmp_path)
+    summary = testbed.replay(tmp_path, scheme="mr", n=4)
+    live = testbed.run(bench, blocks=2, seed=3, scheme="mr", n=4)
     assert summary.measured.se_ul == pytest.approx(live.measured.se_ul, rel=0.03)
     assert summary.measured.se_ul_ci95 > 0
     assert summary.modeled.se_dl == pytest.approx(live.modeled.se_dl, rel=0.03)

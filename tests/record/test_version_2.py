@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import testbed
+from testbed.record.playback import Playback
 from tests.record.test_version_1 import figures
 
 FOLDER = Path(__file__).with_name("version-2")
@@ -31,6 +32,19 @@ def test_it_replays_to_its_stored_figures_and_bits():
     assert replayed["turnaround_s"] == pytest.approx(STORED["turnaround_s"])
 
 
-def test_it_can_be_resumed(tmp_path):
+def test_once_resumed_it_replays_whole_and_its_old_blocks_to_their_old_figures(tmp_path):
     copy = shutil.copytree(FOLDER, tmp_path / "copy")
-    assert testbed.run(FOLDER.with_suffix(".toml"), blocks=1, out=copy, resume=True).kept == 3
+    resumed = testbed.run(FOLDER.with_suffix(".toml"), blocks=1, out=copy, resume=True)
+    replayed = testbed.replay(copy)
+    assert (resumed.kept, replayed.kept, replayed.motion) == (3, 3, "ignore")
+    assert figures(replayed.to_json()) == pytest.approx(
+        figures(resumed.to_json()), rel=1e-3, abs=1e-2
+    )
+
+    recording = testbed.open_recording(copy)
+    bench, blocks = recording.header.bench, list(recording.blocks())
+    assert [block.plan.revision < 3 for block in blocks] == [True, True, False]
+    playback = Playback(bench, bench.variants(), [0])
+    for block, old in zip(blocks, testbed.open_recording(FOLDER).blocks(), strict=False):
+        (then,), (now,) = old.result.outcomes, playback.result(block).outcomes
+        assert now.ladder == pytest.approx(then.ladder, rel=1e-3)
