@@ -10,6 +10,8 @@ from testbed.trial.overlay import Overlays
 NONE = {"impairments": "none"}
 FEW_RETAKES = {"max_retakes": 4}
 """For a run that is meant to fail."""
+UNMASKED = {"overlay": {"mask": False}}
+"""For two runs to agree. Else noise chooses among the antennas that see only one user."""
 FARM = {
     "array": ["pluto-2r2t"] * 4,
     "user": ["pluto"] * 2,

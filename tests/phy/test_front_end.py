@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from testbed.arrays import power, to_db
 from testbed.phy.ambient import fit_tones, survey
-from testbed.phy.image import TAPS, ImageProbe, measure_image
+from testbed.phy.image import TAPS, ImageProbe, Predistorted, measure_image
 from tests.phy.frames import gaussian
 
 seeds, few = st.integers(0, 999), settings(max_examples=12)
@@ -130,3 +130,12 @@ def test_the_probe_is_as_loud_on_any_number_of_channels_and_does_not_clip(channe
     samples = ImageProbe(channels).build()
     assert power(samples).mean(axis=1).sum() == pytest.approx(0.2**2, rel=1e-3)
     assert abs(samples).max() < 1
+
+
+@pytest.mark.parametrize("image", [0.1, -0.05j])
+def test_predistortion_cancels_a_transmitters_image_and_raises_no_peak(image):
+    plain = ImageProbe(2).build()
+    sent = Predistorted(ImageProbe(2), np.full(2, -image)).build()
+    on_air = sent + image * sent.conj()
+    assert on_air / abs(on_air).max() == pytest.approx(plain / abs(plain).max(), abs=1e-5)
+    assert abs(sent.view(np.float32)).max() <= abs(plain.view(np.float32)).max()

@@ -8,7 +8,7 @@ import testbed
 from testbed.errors import InputError
 from testbed.record.reader import open_recording
 from testbed.record.recorder import Recorder
-from tests.benches import small_bench
+from tests.benches import UNMASKED, small_bench
 
 BENCHES = {
     "unquantized": small_bench(sim={"impairments": "none"}),
@@ -74,8 +74,7 @@ def test_flagged_and_lost_blocks_stay_so(recorded, tmp_path):
 
 
 def test_other_weights_measure_the_uplink_and_only_model_the_downlink(tmp_path):
-    """With a mask, each run's own noise would choose among the antennas that see one user."""
-    bench = small_bench(overlay={"mask": False})
+    bench = small_bench(**UNMASKED)
     testbed.run(bench, blocks=2, seed=3, out=tmp_path)
     summary = testbed.replay(tmp_path, scheme="mr", n=4)
     live = testbed.run(bench, blocks=2, seed=3, scheme="mr", n=4)

@@ -8,7 +8,7 @@ import testbed
 from testbed.errors import BenchError
 from testbed.record.reader import open_recording
 from testbed.trial.run import RunFailedError
-from tests.benches import FEW_RETAKES, miswired, start
+from tests.benches import FEW_RETAKES, UNMASKED, miswired, start
 
 WAVEFORMS = ["single-carrier", "ofdm"]
 CHANNELS = [("array0", 0), ("array0", 1), ("user0", 0), ("user0", 1)]
@@ -109,7 +109,9 @@ def test_fading_is_not_taken_for_a_dead_channel(waveform):
 
 def test_ofdm_absorbs_a_longer_cable_and_a_single_carrier_names_it():
     cable = ("long-cable", "user0", 1, {"length_m": 2})
-    whole, longer = (testbed.run(miswired(*f, rf=FAST), blocks=2) for f in ([], [cable]))
+    whole, longer = (
+        testbed.run(miswired(*f, rf=FAST, **UNMASKED), blocks=2) for f in ([], [cable])
+    )
     assert longer.measured.se_ul == pytest.approx(whole.measured.se_ul, rel=0.05)
     assert longer.notes == whole.notes
     notes = testbed.run(miswired(cable, waveform="single-carrier", rf=FAST), blocks=1).notes

@@ -13,13 +13,13 @@ from testbed.trial.frames.links import Links
 from testbed.trial.frames.uplink import measure_uplink
 from testbed.trial.plan import uplink_slot_symbols
 from testbed.trial.wiring import Wiring
-from tests.benches import NONE, bench_of, start
+from tests.benches import NONE, UNMASKED, bench_of, start
 
 SHORT = {"antennas": 32}
 
 
 def test_an_interferer_during_the_data_lowers_measured_and_leaves_modeled(monkeypatch):
-    bench = bench_of(scenario=SHORT, sim=NONE)
+    bench = bench_of(scenario=SHORT, sim=NONE, **UNMASKED)
     quiet = testbed.run(bench, blocks=3)
     slot, exchange = uplink_slot_symbols(bench), LiveAir.exchange
 

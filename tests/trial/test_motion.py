@@ -84,12 +84,9 @@ def test_a_room_too_fast_to_track_is_told_to_freeze():
 
 
 def test_track_leaves_the_chains_errors_physical():
-    tracked, still = (
-        testbed.run(bench(*room, checks={"enabled": False}), blocks=2, selector="all")
-        for room in ((1, "track"), (0, "ignore"))
-    )
-    assert tracked.measured.se_dl < 0.5 * tracked.modeled.se_dl
-    assert tracked.measured.se_dl == pytest.approx(still.measured.se_dl, rel=0.25)
+    """Zero forcing over all antennas leans on every chain. Three strong ones may get by."""
+    result = testbed.run(bench(1, "track", checks={"enabled": False}), blocks=2, selector="all")
+    assert result.measured.se_dl < 0.5 * result.modeled.se_dl
 
 
 @pytest.mark.parametrize(

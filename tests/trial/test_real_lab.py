@@ -183,3 +183,14 @@ def test_the_leaks_of_idle_radios_are_not_taken_for_noise():
     result = testbed.run(lab(sim={"link_loss_db": 17}, rf=rf, **radios), blocks=2)
     assert result.modeled.se_ul > result.measured.se_ul
     assert result.modeled.se_dl > result.measured.se_dl
+
+
+def test_a_transmitters_image_is_cancelled_and_a_sound_one_is_left_alone():
+    radios, blocks = start(lab(), BLOCKS)
+    for radio in radios:
+        radio.transceiver.tamper = lambda x: (x + 0.045 * x.conj()) / 1.05
+    blocks = list(blocks)
+    assert shares([block.result for block in blocks], quiet("ofdm")).mean(axis=0).min() > 0.95
+    found = blocks[0].plan.calibration.predistortions
+    assert found == dict.fromkeys(["array0", "user0"], pytest.approx([-0.045] * 2, abs=0.005))
+    assert next(start(lab())[1]).plan.calibration.predistortions == {}

@@ -148,6 +148,6 @@ def test_emulated_boards_agree_with_simulated_ones(boards):
 
 
 def test_a_single_carrier_on_separate_antennas_is_told_to_use_feedback_in_a_room_too():
-    bench = room_bench("office", {"antennas": "separate"}, {"kind": "single-carrier"}, small=True)
+    bench = room_bench("office", {"antennas": "separate"}, {"kind": "single-carrier"})
     with pytest.raises(BenchError, match=r"^Not reciprocal.*feedback"):
         testbed.run(bench, blocks=1)

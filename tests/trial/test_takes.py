@@ -82,7 +82,8 @@ def test_only_a_bench_that_is_being_set_up_changes_its_habits():
 
 @pytest.mark.parametrize(("quieter", "hopeless"), [(3, None), (8, "interference")])
 def test_a_silence_far_under_the_floor_shows_that_the_floor_was_a_packet(quieter, hopeless):
-    verdict(seen := judge(floor=np.full(2, quieter * NOISE)))
+    seen = judge(floor=np.full(2, quieter * NOISE))
+    assert [verdict(seen) for _ in range(3)] == [None if hopeless else ALL] * 3
     assert seen.hopeless == hopeless
 
 
