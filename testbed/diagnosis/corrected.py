@@ -1,9 +1,9 @@
 """The figures that a run would meet: after its levelling, retakes and corrections, with OFDM."""
 
+import logging
 import math
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,47 +17,61 @@ from testbed.trial.faults import SignalError
 from testbed.trial.frames.amplitudes import link_gains
 from testbed.trial.frames.links import Links, link_name
 from testbed.trial.setup.calibration import calibrate
+from testbed.trial.setup.echoes import as_ofdm
 from testbed.trial.setup.levels import set_levels
 from testbed.trial.wiring import Station
 
 LEAST_DRIFT_DB = -50.0
 """It stands for a change that hides in the noise."""
 _DRIFT_TIME_S, _SMALL_CHANGE, _NOISE_MARGIN = 0.1, 0.03, 1.3
-_REPEATS, _BEACONS = 4, 32
-_ANY_RESIDUAL = {
+_TRIES, _REPEATS, _BEACONS = 3, 4, 32
+_CHECKS = {
     "max_residual_db": -1e-3,
     "downlink_csi": "reciprocity",
     "enabled": True,
     "motion": "track",
+    "max_retakes": 60,
 }
-"""Whatever the bench's source of precoders. The rehearsal of a block judges it."""
+"""In place of the bench's own, so that every figure is measured. The rehearsal judges them."""
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Corrected:
-    """As much as could be measured before something failed."""
+    """Empty if the bench could not be calibrated."""
 
     links: Links
-    reciprocity_db: float | None
-    heard: Mapping[tuple[Station, Station], tuple[Reception, ...]]
+    reciprocity_db: float | None = None
+    heard: Mapping[tuple[Station, Station], tuple[Reception, ...]] = field(default_factory=dict)
     """By sender and listener, some probes in a row."""
 
     @classmethod
     def measure(cls, wideband: Links, radios: Mapping[str, Radio], peak: float) -> "Corrected":
-        """``peak`` is the overlay's."""
-        checks = wideband.bench.calibration.model_copy(update=_ANY_RESIDUAL)
-        links = replace(wideband, bench=wideband.bench.model_copy(update={"calibration": checks}))
-        residual_db, heard = None, dict[tuple[Station, Station], tuple[Reception, ...]]()
-        with suppress(SignalError):
-            set_levels(links, radios, peak)
-            links.offsets_hz.clear()
-            residual_db = calibrate(links, radios).residual_db
-            links.learning = False
-            for sender in links.wiring.stations:
-                key, listeners = f"drift/{sender.name}", links.wiring.facing(sender)
-                probes = [links.probe(f"{key}/{n}", sender, _BEACONS) for n in range(_REPEATS)]
-                for listener, own in zip(listeners, zip(*probes, strict=True), strict=True):
-                    heard[sender, listener] = own
+        """``peak`` is the overlay's. Like a run, it starts anew after a disturbance."""
+        checks = wideband.bench.calibration.model_copy(update=_CHECKS)
+        wideband = replace(
+            wideband, bench=wideband.bench.model_copy(update={"calibration": checks})
+        )
+        for _ in range(_TRIES):
+            try:
+                return cls._once(as_ofdm(wideband), radios, peak)
+            except SignalError as fault:
+                _log.info("could not calibrate with OFDM: %s", fault.cause)
+                if fault.reason not in ("interference", "dropout", "torn"):
+                    break
+        return cls(wideband)
+
+    @classmethod
+    def _once(cls, links: Links, radios: Mapping[str, Radio], peak: float) -> "Corrected":
+        set_levels(links, radios, peak)
+        links.offsets_hz.clear()
+        residual_db, heard = calibrate(links, radios).residual_db, {}
+        links.learning = False
+        for sender in links.wiring.stations:
+            key, listeners = f"drift/{sender.name}", links.wiring.facing(sender)
+            probes = [links.probe(f"{key}/{n}", sender, _BEACONS) for n in range(_REPEATS)]
+            for listener, own in zip(listeners, zip(*probes, strict=True), strict=True):
+                heard[sender, listener] = own
         return cls(links, residual_db, heard)
 
     @property
@@ -72,8 +86,7 @@ class Corrected:
     @property
     def distortion(self) -> float:
         """The part of a link's error that follows the signal, as a share of it."""
-        scatters = [np.median([one.scatter for one in own]) for own in self.heard.values()]
-        return float(np.mean(scatters)) if scatters else 0.0
+        return float(np.mean([np.median([r.scatter for r in own]) for own in self.heard.values()]))
 
     def added_to(self, radio: RadioFigures) -> RadioFigures:
         """With its images, and with an EVM that no longer counts them."""

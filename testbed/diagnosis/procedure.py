@@ -194,8 +194,10 @@ class _Procedure:
     def _forecast(self, corrected: Corrected, blocks: list[Block]) -> None:
         outcomes = [block.result.outcomes[0] for block in blocks]
         ageing = [from_db(outcome.motion_db or -300) for outcome in outcomes]
-        expected = forecast(self._overlays, [b.plan for b in blocks], corrected.distortion, ageing)
-        self.add(turnaround_s=outcomes[0].turnaround_s, forecast=expected)
+        self.add(turnaround_s=outcomes[0].turnaround_s)
+        if corrected.heard:
+            plans = [block.plan for block in blocks]
+            self.add(forecast=forecast(self._overlays, plans, corrected.distortion, ageing))
         retakes = Counter[str](corrected.links.retakes.elements())
         for block in blocks:
             retakes.update(block.result.retakes)
