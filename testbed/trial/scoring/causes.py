@@ -29,7 +29,7 @@ _NEXT_MODE = {
 _LIKELY = {
     "ageing": "the room moves",
     "calibration": "the chains have drifted, or the channel is not reciprocal",
-    "distortion": "phase noise, compression, an image, or interference that the silences miss",
+    "distortion": "phase noise, compression, an image, or a signal that the silences miss",
 }
 _WAYS = {"ul": "uplink", "dl": "downlink"}
 
