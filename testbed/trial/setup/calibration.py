@@ -283,8 +283,9 @@ def _require_reciprocal(
 ) -> None:
     residual_db = _residual_db(links, chains, rounds, allow_for_noise=True)
     motion_db = to_db(float(np.mean([from_db(r.motion_db) for r in rounds])))
-    # Each downlink is held against the uplinks on both sides, which leaves motion's second order.
-    if residual_db > max(calibration.tolerance_db(links), 2 * motion_db + 3):
+    # Each downlink is held against the uplinks on both sides of it. That leaves less than their
+    # difference, unless the room moves so fast that they have nothing in common.
+    if residual_db > max(calibration.tolerance_db(links), motion_db, 2 * motion_db + 3):
         raise SignalError(
             "not reciprocal",
             f"whatever the chains, the downlink differs from the uplink by {residual_db:.0f} dB, "
