@@ -23,7 +23,6 @@ from testbed.trial.frames.uplink import Uplink, repeat_uplink
 from testbed.trial.plan import BlockPlan
 from testbed.trial.results import Delivery
 
-_LEAST_MARGIN_DB = 0.2
 _FIRST_TO_REFIT = 3
 """Blocks of an earlier revision took their pilots as exact, and replay so."""
 
@@ -193,6 +192,6 @@ def _choose(links: Links, count: int, report: Report, gain_error: Real | float) 
     met = sinr_after_refit(sinr, _gain_error(links, gain_error, 1 / sinr)).reshape(-1, users)
     symbols = len(met) * count
     # A report from n symbols has a standard error of 1/√n.
-    margins_db = _LEAST_MARGIN_DB + to_db(1 + 1.5 / math.sqrt(symbols)) + report.margin_db
+    margins_db = to_db(1 + 1.5 / math.sqrt(symbols)) + report.margin_db
     each = zip(met.T, np.broadcast_to(margins_db, users), strict=True)
     return np.array([choose_mcs(sinr, symbols, margin_db) for sinr, margin_db in each])
