@@ -143,7 +143,7 @@ class Waveform(Table):
         256, ge=16, le=8192, description="Data symbols per user: 256, or with OFDM 64 a subcarrier"
     )
     sounding_factor: Count = Field(
-        8, ge=2, le=64, description="More sounding makes the modeled figures less noisy"
+        8, ge=2, le=64, description="A longer sounding makes the modeled figures more exact"
     )
     uplink_airtime: Number = Field(
         1.0, ge=1, le=64, description="OFDM: uplink slots per antenna, 1.5; more raises the SNR"
@@ -153,7 +153,7 @@ class Waveform(Table):
         16, ge=4, description="OFDM: samples that echoes may last; a quarter of `fft_size`"
     )
     subcarriers: Count = Field(
-        52, ge=16, description="OFDM: those used, about an empty one at DC; 13/16 of `fft_size`"
+        52, ge=16, description="OFDM: how many carry signal; 13/16 of `fft_size`"
     )
 
     def backoff_of(self, block: int) -> float:

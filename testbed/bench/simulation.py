@@ -54,7 +54,7 @@ class FaultTable(Table):
 
     kind: Annotated[Fault, BeforeValidator(_fault)] = Field(description="Such as `read-timeout`")
     radio: str | None = Field(None, description="The radio's name; every radio if left out")
-    after: Count = Field(0, ge=0, description="It spares this many captures first")
+    after: Count = Field(0, ge=0, description="It begins after this many captures")
     times: Count | None = Field(None, ge=1, description="It strikes at most this often")
     rate: Number = Field(1.0, gt=0, le=1, description="The chance that it strikes on each occasion")
     duration_s: Seconds | None = Field(
