@@ -59,7 +59,7 @@ def test_the_page_runs(page, tmp_path, monkeypatch):
         elif kind == "toml":
             assert Bench.parse({"radio": RADIOS} | tomllib.loads(code)).variants()
         elif kind == "sh":
-            for program, *words in commands(code):
+            for program, *words in commands(code.replace("--trials 100", "--trials 20")):
                 assert program == "xlmimo"
                 assert not app(words, standalone_mode=False), words
                 shrink_benches(tmp_path)

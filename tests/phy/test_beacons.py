@@ -175,3 +175,19 @@ def test_a_slots_channel_is_the_mean_of_the_beacons_on_either_side():
     frame.payload += np.einsum("rtf,tsnf,s->rsnf", step, frame.sent, np.arange(SLOTS) + 0.5)
     assert power(frame.payload - frame.expected()).mean() > 0.1
     assert failing(misfit(frame)) == []
+
+
+def test_a_slight_misfit_is_not_called_torn_although_it_adds_no_energy():
+    frame = Frame(0, 52)
+    frame.payload[:, 2] *= np.exp(1j * np.linspace(-0.5, 0.5, 52))
+    assert (failing(misfit(frame)), misfit(frame).cause()) == ([2], "interference")
+
+
+@pytest.mark.parametrize(("error_db", "sound"), [(-38, True), (-26, False)])
+def test_a_strong_link_may_be_as_distorted_as_a_sound_radio_and_little_more(error_db, sound):
+    frame, error = Frame(0, 52, level_db=40), 10 ** ((40 + error_db) / 10)
+    frame.add(3, error)
+    frame.responses[:, 3] += error**0.5 * gaussian(frame.rng, (2, 2, 52))
+    assert find_sound(frame.responses, NOISE).sound.all() == sound
+    frame.sound[3] = False
+    assert failing(misfit(frame)) == ([] if sound else [3])

@@ -31,9 +31,10 @@ class Room:
         self.channel = lambda time_s: self.assumed + jump * moved + speed * velocity * time_s
         self.slots = level * gaussian(self.rng, (16, 4, 2, 32))
         self.time_s, self.probes, self.has_clock, self.chains = 0.0, 0, True, None
+        self.steps_s = iter([])
 
     def probe(self, key, sender, beacons):
-        self.time_s, self.probes = self.time_s + 1, self.probes + 1
+        self.time_s, self.probes = self.time_s + next(self.steps_s, 1), self.probes + 1
         response = self.channel(self.time_s) * np.exp(1j * self.time_s)
         response = response if self.chains is None else (response / self.chains).mT
         return [self._heard(None, response)]
@@ -162,3 +163,15 @@ def test_a_change_that_noise_explains_is_left_alone(mode):
     as_it_came = Room(0, 0.1).error_db(ignore)
     assert Room(0, 0.1).error_db(mode, variance=2e-4) == pytest.approx(as_it_came, abs=0.01)
     assert Room(0, 0.1).error_db(mode, variance=1e-5) < as_it_came - 10
+
+
+def test_freeze_does_not_blow_up_the_noise_of_a_channel_that_has_faded_away():
+    room = Room(0, noise=1e-9)
+    room.channel = lambda _: room.assumed * [1e-4, 1, 1, 1]
+    assert room.downlink(freeze).noise.max() < 2e-9
+
+
+def test_track_foresees_as_well_when_a_probe_comes_late():
+    room = Room(0, jump=0.05, speed=0.04)
+    room.steps_s = iter([1, 4, 1])
+    assert room.error_db(track) < -45

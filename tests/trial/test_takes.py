@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from testbed.phy.modem import MAX_OFFSET, UNKNOWN
+from testbed.phy.modem import MAX_OFFSET, UNKNOWN, FrontEnd
 from testbed.phy.ofdm import Numerology, Ofdm
 from testbed.trial.frames.takes import Judge, Take, Usual
 from tests.phy.frames import NOISE, SLOTS, Frame
 
 MODEM = Ofdm(Numerology(subcarriers=16), full_scale=1.0)
 USUAL = Usual(np.full(2, NOISE), np.full(2, NOISE), gains=np.ones((2, 2)))
-ALL = list(range(SLOTS))
+ALL, BOTH = list(range(SLOTS)), np.ones(2, bool)
 
 
 def judge(learning=False, **usual):
@@ -21,11 +21,11 @@ def judge(learning=False, **usual):
 
 def verdict(judge, frame=None, heard=(), loudness=0.0, clipped=False, **shown):
     """The slots that pass, or None. ``heard=None`` is a capture with no lock."""
-    frame, on = frame or Frame(0), np.ones(2, bool)
+    frame = frame or Frame(0)
     heard = None if heard is None else replace(frame.reception(**shown), **dict(heard))
     wanted = np.ones((2, SLOTS), bool)
     good = judge.good_slots(
-        Take(heard, frame.sent, np.arange(SLOTS), wanted, on, loudness, clipped)
+        Take(heard, frame.sent, np.arange(SLOTS), wanted, BOTH, loudness, clipped)
     )
     return None if good is None else np.flatnonzero(good).tolist()
 
@@ -166,3 +166,35 @@ def test_a_packet_that_clips_costs_only_its_slot():
 def test_at_setup_extra_energy_in_a_silent_lab_is_the_links_own_echo(duty, cause):
     verdict(new := judge(learning=True, duty=duty), hit(1))
     assert new.main_cause == cause
+
+
+@pytest.mark.parametrize(("unsound", "passes"), [(3, True), (4, False)])
+def test_a_probe_needs_half_of_its_beacons(unsound, passes):
+    frame = Frame(0)
+    frame.responses[:, :unsound], frame.sound[:unsound] = 0, False
+    probe = Take(frame.reception(), np.zeros((0,) * 4), np.zeros(1, int), None, BOTH, 0.0, False)
+    assert (judge().good_slots(probe) is not None) == passes
+
+
+def test_a_packet_that_also_roughens_the_beacons_does_not_excuse_itself():
+    assert verdict(judge(), hit(1.1e-3), error=1.5e-4) == ALL[:5]
+    assert verdict(judge(error=1.5e-4), hit(1.1e-3), error=1.5e-4) == ALL
+
+
+def test_a_channel_that_hears_not_even_its_noise_has_dropped_out():
+    seen = judge()
+    assert [verdict(seen, noise=np.array([NOISE, 0])) for _ in range(4)] == [None] * 4
+    assert (seen.main_cause, seen.hopeless) == ("dropout", None)
+
+
+def test_a_channel_that_was_switched_off_keeps_its_usual_gain():
+    frame = Frame(0)
+    frame.responses[:, :, 1] = 0
+    after = USUAL.after(frame.reception(), np.array([True, False]), learning=False)
+    assert after.gains == pytest.approx(1, rel=0.01)
+    assert after.wobble_db < 0.1
+
+
+def test_what_is_left_of_a_known_tone_is_allowed_for():
+    known = replace(judge(), front_end=FrontEnd(tone_power=0.01))
+    assert (verdict(known, hit(0.01)), verdict(judge(), hit(0.01))) == (ALL, ALL[:5])
