@@ -25,7 +25,7 @@ from testbed.trial.wiring import Station
 _LONG_SAMPLES, _SHORT_SAMPLES, _SHORT_CAPTURES = 32_768, 8192, 3
 """A long capture gives the tones' frequencies closely. Others, at other times, may meet a pause."""
 _BUSY_CAPTURES, _LISTENING_TAKES = 6, 3
-_IMAGE_TAKES, _IMAGE_LEFT = 5, 1e-6
+_IMAGE_LEFT, _IMAGE_LEFT_IF_ALIKE = 1e-6, 1e-4
 _MOST_LEAKS = 7
 _TRAINING_LEVELS, _TRAINING_SYMBOLS = (1.0, 0.3, 0.6, 0.15) * 2, 16
 _log = logging.getLogger(__name__)
@@ -125,7 +125,7 @@ def _listen_well(links: Links, radio: Radio, station: Station) -> Ambient:
 def _images(links: Links, sender: Station) -> dict[Station, Image]:
     """Each channel's best take. A packet or a dropout shows as a larger error."""
     listeners, best, settled = links.wiring.facing(sender), dict[Station, Image](), 0
-    for take in range(_IMAGE_TAKES):
+    for take in range(links.bench.calibration.max_retakes):
         burst = Burst(f"image/{sender.name}/{take}", sender, listeners, ImageProbe(sender.channels))
         alike = True
         for listener, capture in zip(listeners, links.air.exchange(burst), strict=True):
@@ -137,7 +137,8 @@ def _images(links: Links, sender: Station) -> dict[Station, Image]:
                 *(np.where(better, a.T, b.T).T for a, b in zip(new, old, strict=True))
             )
         settled += alike
-        if settled > 1 or all(image.error.max() < _IMAGE_LEFT for image in best.values()):
+        enough = _IMAGE_LEFT_IF_ALIKE if settled > 1 else _IMAGE_LEFT
+        if all(image.error.max() < enough for image in best.values()):
             break
     return best
 
