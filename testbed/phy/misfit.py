@@ -84,9 +84,13 @@ class Misfit:
         shares = errors * (errors > _OVER_NOISE * self._noise[:, None]) / (predicted + 1e-30)
         worst = shares > np.clip(shares.max() / 2, _SLIGHT, _GROSS)
         extra, error = (heard - predicted)[worst].sum(), errors[worst].sum()
-        if extra < -error / 2:
+        # On a few values, a packet may cancel this much of the signal by chance.
+        spread = math.sqrt(2 * (errors * predicted)[worst].sum() / self._train.responses.shape[-1])
+        if extra < min(-error / 2, error - 2 * spread):
             return "dropout"
-        return "torn" if extra < error / 2 and shares.max() > _GROSS else "interference"
+        # A jump in timing puts beacons far off too.
+        jumped = self._at_beacons[0].mean(axis=0).max() > _GROSS * self._at_beacons[2].mean()
+        return "torn" if extra < error / 2 and jumped else "interference"
 
     @cached_property
     def _at_beacons(self) -> list[Real]:

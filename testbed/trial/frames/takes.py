@@ -23,7 +23,7 @@ from testbed.trial.frames.amplitudes import link_gains
 _ALIKE_TAKES, _ALIKE = 3, 1.6
 """So many takes in a row, within this factor of each other, show a misfit that lasts."""
 _BY_CHANCE = 1e-4
-"""How rarely packets may pass for the link's own noise, by hitting that many silences in a row."""
+"""How rarely packets may pass for the link's own noise, by hitting that many takes in a row."""
 _NOISIER, _QUIETER, _ROUGHER = 2.0, 5.0, 3.0
 _FALL_DB, _OFF_DB, _DEEPEST_FADE_DB, _WOBBLES = 6.0, 20.0, 35.0, 6.0
 """A port may fall by the first, plus so many times its usual change. By the second it is off."""
@@ -62,12 +62,19 @@ class Usual:
         """With a good frame. Only a bench that is being set up may change its habits."""
         gains, wobble_db = link_gains(heard.response), self.wobble_db
         if self.gains is not None:
-            wobble_db = max(0.97 * wobble_db, float(abs(self.falls_db(heard, on)).max()))
+            # Motion keeps on, so it can build this up. One loose contact must not.
+            change_db = min(float(abs(self.falls_db(heard, on)).max()), 1 + 2 * wobble_db)
+            wobble_db = max(0.97 * wobble_db, change_db)
             gains = np.where(on, gains, self.gains)
         usual = replace(self, gains=gains, wobble_db=wobble_db)
         assert heard.train is not None
         error = float(heard.train.error.mean())
         return replace(usual, noise=heard.noise, error=error) if learning else usual
+
+    @property
+    def lasting_takes(self) -> int:
+        """So many in a row are not all hit by packets."""
+        return math.ceil(math.log(_BY_CHANCE) / math.log(min(0.04 + 1.2 * self.duty, 0.9)))
 
     def falls_db(self, heard: Reception, on: Mask) -> Real:
         """Of each receiving port and each sending one, against the last good frame."""
@@ -220,9 +227,10 @@ class Judge:
         own += np.minimum(usual.error * scale / 4, 4 * added)  # A notch's tail fades on its own.
         if (over := float((heard.noise / (_NOISIER * (usual.noise + own) + 1e-30)).max())) > 1:
             if proven or not self.learning:
-                return _Doubt("interference", plain=over > _NOISIER)
-            needed = math.log(_BY_CHANCE) / math.log(min(0.04 + 1.2 * usual.duty, 0.9))
-            return _Doubt("interference", over, math.ceil(needed))
+                # Lost samples move the sender's own signal into the silence.
+                foreign = usual.duty or heard.noise.mean() > 2 * level * scale
+                return _Doubt("interference", plain=bool(foreign) and over > _NOISIER)
+            return _Doubt("interference", over, usual.lasting_takes)
         quieter = _QUIETER * heard.noise < usual.floor
         if quieter.all() and heard.noise.all():  # What was taken for the noise was a long packet.
             return _Doubt("interference", 1.0, plain=False, final=True)
@@ -242,8 +250,10 @@ class Judge:
             return _Doubt("dropout" if fell else "interference", error, plain=error > 3 * allowed)
         fade_db = _FALL_DB + _WOBBLES * usual.wobble_db
         if fall_db > min(fade_db, _DEEPEST_FADE_DB):
-            plain = fall_db > fade_db + _WOBBLES * usual.wobble_db
-            return _Doubt("dropout", math.nan if fall_db > _OFF_DB else 1.0, plain=plain)
+            # While the bench is being set up, how much the room moves is not yet known.
+            plain = fall_db > fade_db + _WOBBLES * usual.wobble_db and not self.learning
+            size = math.nan if fall_db > _OFF_DB else 1.0
+            return _Doubt("dropout", size, plain=plain, final=plain)
         return None
 
     def _fitting(self, take: Take, misfit: Misfit) -> tuple[Mask, Mask]:
@@ -252,10 +262,11 @@ class Judge:
         if not take.sent.size:
             return ~own, own
         unwanted = ~take.wanted.any(axis=0)
+        needed = self.usual.lasting_takes if self.usual else _ALIKE_TAKES
         for slot in np.flatnonzero(misfit.covered & (misfit.ratios > 1)):
             ratios = self._misfits.setdefault(int(take.numbers[slot]), [])
             ratios.append(float(misfit.ratios[slot]))
-            own[slot] = len(ratios) >= _ALIKE_TAKES and _alike(ratios[-_ALIKE_TAKES:])
+            own[slot] = len(ratios) >= needed and _alike(ratios[-_ALIKE_TAKES:])
         return unwanted | own | (misfit.covered & (misfit.ratios <= 1)), own
 
 

@@ -17,7 +17,8 @@ from testbed.trial.wiring import Station
 NOISE_FLOOR_DBFS = -68.0
 """Noise below this buys nothing: it is 6 dB above a 12-bit converter's own."""
 _GAINS, _SAMPLES = 9, 4096
-_SLACK_DB = 3.0
+_SLACK_DB, _REPEATS_DB = 3.0, 1.5
+_CALM_ROUNDS = 2
 _STEADY_DBFS = -24.0
 """A tone may fill this much of a converter. The gain stays under what would make it louder."""
 
@@ -31,9 +32,12 @@ class NoiseCurve:
         tried_db = np.unique(np.linspace(gains_db[0], gains_db[-1], _GAINS).round())
         self._heard = dict(map(self._listen, tried_db.tolist()))
         self._duty = max(heard.duty for heard in self._heard.values())
-        for _ in range(links.bench.calibration.max_retakes):
-            if not self._listen_again_where_hit():
+        for done in range(links.bench.calibration.max_retakes):
+            hit_db = self._above_the_others()
+            if done >= _CALM_ROUNDS and not (hit_db or self._duty):
                 break
+            # A faint packet shows only at high gains, and there it passes for their noise.
+            self._listen_again(sorted({*hit_db, *[*self._heard][len(self._heard) // 2 :]}))
 
     def noise_dbfs(self, gain_db: Real | float) -> Real:
         return np.maximum(self._at(gain_db, lambda heard: heard.floor.mean()), NOISE_FLOOR_DBFS)
@@ -64,14 +68,19 @@ class NoiseCurve:
         samples = listen(self._links, self._radio, self._station, _SAMPLES)
         return gain_db, survey([samples], tones=False)
 
-    def _listen_again_where_hit(self) -> bool:
+    def _above_the_others(self) -> list[float]:
         """Noise rises with the gain, and no faster. Any other level may be a packet's."""
         gains_db = np.array([*self._heard])
         levels_db = self._at(gains_db, lambda heard: heard.between_packets.mean())
         most_db = (levels_db + np.maximum(gains_db[:, None] - gains_db, 0)).min(axis=1)
-        hit_db = gains_db[levels_db > most_db + _SLACK_DB].tolist()
-        for gain_db, heard in map(self._listen, hit_db):
-            if 2 * heard.between_packets.mean() < self._heard[gain_db].between_packets.mean():
+        return [float(gain_db) for gain_db in gains_db[levels_db > most_db + _SLACK_DB]]
+
+    def _listen_again(self, gains_db: list[float]) -> None:
+        """Noise repeats. Where two levels differ, the higher one was a packet's."""
+        differing = 0
+        for gain_db, heard in map(self._listen, gains_db):
+            now, then = (h.between_packets.mean() for h in (heard, self._heard[gain_db]))
+            differing += abs(to_db(now) - to_db(then)) > _REPEATS_DB
+            if to_db(now) < to_db(then) - _REPEATS_DB:
                 self._heard[gain_db] = heard
-                self._duty = max(self._duty, len(hit_db) / len(gains_db))
-        return bool(hit_db)
+        self._duty = max(self._duty, differing / len(self._heard))
