@@ -15,6 +15,8 @@ from testbed.trial.setup.findings import channel
 _AMPLE_SNR_DB = 35.0
 _KINDS = {"no signal": "too weak", "channel moving": "moving"}
 """A run's reasons, where a diagnosis has another word."""
+_MISTAKEN = 0.1
+"""Up to this share of the packets that hit a frame look like something else."""
 _RETAKEN: dict[Reason, str] = {
     "interference": "interference that listening had missed",
     "dropout": "a dropout. Tighten the connectors",
@@ -24,8 +26,9 @@ _RETAKEN: dict[Reason, str] = {
 
 def retaken(causes: Mapping[str, int], *, heard: bool) -> Iterator[str]:
     """Warnings for what came and went. ``heard`` says that interference is already reported."""
+    mistaken = _MISTAKEN * causes.get("interference", 0)
     for cause, why in _RETAKEN.items():
-        if causes.get(cause) and not (heard and cause == "interference"):
+        if causes.get(cause, 0) > mistaken and not (heard and cause == "interference"):
             yield f"{causes[cause]} of the captures had to be taken again, because of {why}."
 
 

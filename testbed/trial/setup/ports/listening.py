@@ -81,7 +81,12 @@ def listen_to(
 ) -> dict[Station, Quiet]:
     """With every transmitter turned right down. ``roughly`` spends no more time on a busy band."""
     with turned_down(radios):
-        return {s: _Ear(links, radios[s.name], s).quiet(roughly) for s in stations}
+        ears = {station: _Ear(links, radios[station.name], station) for station in stations}
+        heard = {station: ear.quiet(roughly) for station, ear in ears.items()}
+        missed = [station for station, quiet in heard.items() if not quiet.high.ambient.duty]
+        if len(missed) < len(heard) and not roughly:  # What one radio hears, most do.
+            heard |= {station: ears[station].quiet(roughly) for station in missed}
+    return heard
 
 
 def peak(samples: Complex) -> float:
