@@ -132,8 +132,8 @@ def _weigh_rows_typed(_: Any, out: Any, table: Any, row: Any, taps: Any, at: Any
             kind = _ir.VectorType(_ir.IntType(32), len(places := list(places)))
             return builder.shuffle_vector(vector, vector, _ir.Constant(kind, places))
 
-        both = builder.load(vector_at(taps, values[4], _TAPS, 2 * _TAPS), align=4)
-        below, above = pick(both, range(_TAPS)), pick(both, range(_TAPS, 2 * _TAPS))
+        rows_at = values[4], builder.add(values[4], values[4].type(1))
+        below, above = (builder.load(vector_at(taps, r, _TAPS, _TAPS), align=4) for r in rows_at)
         share = pick(builder.insert_element(below, values[5], _ir.IntType(32)(0)), [0] * _TAPS)
         weights = builder.fadd(below, builder.fmul(builder.fsub(above, below), share))
         rows = builder.load(vector_at(table, values[2], width, _TAPS * width), align=4)
@@ -141,8 +141,11 @@ def _weigh_rows_typed(_: Any, out: Any, table: Any, row: Any, taps: Any, at: Any
         for first in range(0, _TAPS * width, 2 * width):
             places = range(first, first + 2 * width)
             weight = pick(weights, (place // width for place in places))
-            terms.append(builder.fmul(weight, pick(rows, places), flags=["fast"]))
-        total = reduce(partial(builder.fadd, flags=["fast"]), terms)
+            terms.append(builder.fmul(weight, pick(rows, places), flags=["contract"]))
+        add = partial(builder.fadd, flags=["contract"])
+        # Four short sums, since each addition must wait for the one before.
+        a, b, c, d = (reduce(add, terms[n::4]) for n in range(4))
+        total = add(add(a, b), add(c, d))
         total = builder.fadd(pick(total, range(width)), pick(total, range(width, 2 * width)))
         builder.store(total, builder.bitcast(out, total.type.as_pointer()), align=4)
 
