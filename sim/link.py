@@ -11,7 +11,7 @@ from functools import cache, lru_cache
 from math import ceil, isqrt
 
 import numpy as np
-from scipy import fft
+from numpy.polynomial.chebyshev import chebvander
 from scipy.special import jv
 
 from sim import kernels
@@ -76,9 +76,7 @@ class Span:
     def __init__(self, propagation: Propagation, ports: slice, times: Reals) -> None:
         self.times, self.delays_s, self._first = times, propagation.delays_s, ports.start
         self._series = _chebyshev_series(propagation.between(ports, np.s_[:]), *times[[0, -1]])
-        self.weights = np.polynomial.chebyshev.chebvander(
-            np.linspace(-1, 1, len(times)), len(self._series) - 1
-        ).T.astype(np.float32)
+        self.weights = _chebyshev_weights(len(self._series), len(times))
         """Of each term, at each of the times."""
         self.wander_s = cache(lambda reference: reference.wander_s(times[:-1]))
 
@@ -182,11 +180,21 @@ def _chebyshev_series(propagation: Propagation, start_s: float, end_s: float) ->
     count = max(1, ceil(turn_rad))
     while 2 * jv(count, turn_rad) > _SERIES_ERROR:
         count += 1
-    nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    nodes, fit = _chebyshev_fit(count)
     taps = propagation.taps(start_s + (end_s - start_s) * (nodes + 1) / 2)
-    series = np.asarray(fft.dct(taps, axis=0) / count)
-    series[0] /= 2
-    return series
+    return np.asarray(fit @ taps.reshape(count, -1)).reshape(taps.shape)
+
+
+@lru_cache(maxsize=16)
+def _chebyshev_fit(count: int) -> tuple[Reals, Reals]:
+    """The nodes, and the matrix that takes the values there to the series."""
+    nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    return nodes, np.linalg.inv(chebvander(nodes, count - 1))
+
+
+@lru_cache(maxsize=16)
+def _chebyshev_weights(terms: int, times: int) -> Floats:
+    return np.asarray(chebvander(np.linspace(-1, 1, times), terms - 1).T, np.float32)
 
 
 @lru_cache(maxsize=64)

@@ -27,7 +27,10 @@ def energy(x: Complex) -> float:
 
 def mean_power(x: Complex) -> Real:
     """Over the first axis, in one pass."""
-    return np.asarray(np.vecdot(x.T, x.T).real.T / len(x))
+    values = np.ascontiguousarray(x, np.result_type(x, np.complex64))
+    parts = values.reshape(len(x), -1).view(values.real.dtype)
+    sums = np.einsum("ij,ij->j", parts, parts)
+    return np.asarray((sums[::2] + sums[1::2]).reshape(x.shape[1:]) / len(x))
 
 
 def median(values: Real) -> Real:

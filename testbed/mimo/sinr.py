@@ -74,5 +74,5 @@ def _by_stream(power_w: float | Real) -> Real:
 
 def _split(gains: Real, noise: Real) -> Received:
     """``gains[..., k, i]`` is what user i's stream leaves in user k's signal."""
-    others = ~np.eye(gains.shape[-1], dtype=bool)
-    return Received(gains.diagonal(axis1=-2, axis2=-1), gains.sum(axis=-1, where=others), noise)
+    others = 1 - np.eye(gains.shape[-1])
+    return Received(gains.diagonal(axis1=-2, axis2=-1), np.vecdot(gains, others), noise)

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.special import digamma
@@ -44,11 +45,12 @@ def measure_quality(received: Complex, sent: Complex, modulation: str) -> Qualit
     flattered.
     """
     tiny = 1e-100
-    energy = power(sent).sum(axis=-1)
-    gain = (received * sent.conj()).sum(axis=-1) / energy
-    error = power(received - gain[..., None] * sent).sum(axis=-1) / (sent.shape[-1] - 1)
-    equalized = received / np.where(gain == 0, 1, gain)[..., None]
-    wrong = abs(_decide(equalized, modulation) - sent) > 1e-6
+    energy = np.vecdot(sent, sent).real
+    gain = np.vecdot(sent, received) / energy
+    left = received - gain[..., None] * sent
+    error = np.vecdot(left, left).real / (sent.shape[-1] - 1)
+    equalized = received * (1 / np.where(gain == 0, 1, gain))[..., None]
+    wrong = power(_decide(equalized, modulation) - sent) > 1e-12
     return Quality(
         sinr=np.maximum(power(gain) - error / energy, 0) / np.maximum(error, tiny),
         evm=np.sqrt(np.maximum(error, tiny) / np.maximum(power(gain), tiny)),
@@ -57,6 +59,7 @@ def measure_quality(received: Complex, sent: Complex, modulation: str) -> Qualit
     )
 
 
+@cache
 def logarithm_bias(symbols: int) -> float:
     """The factor by which the geometric mean of `Quality.sinr` exceeds the true SINR.
 
