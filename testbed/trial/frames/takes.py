@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.arrays import Complex, Index, Mask, Real
+from testbed.arrays import Complex, Index, Mask, Real, power
 from testbed.phy.ambient import Ambient
 from testbed.phy.beacons import DISTORTION, chance
 from testbed.phy.misfit import Misfit
@@ -29,7 +29,7 @@ _FALL_DB, _OFF_DB, _DEEPEST_FADE_DB, _WOBBLES = 6.0, 20.0, 35.0, 6.0
 """A port may fall by the first, plus so many times its usual change. By the second it is off."""
 _FADING_DB = 3.0
 """Ports that change by more from frame to frame may fade away altogether."""
-_UNRELATED = 0.7
+_UNRELATED, _OWN_SHARE = 0.7, 1e-3
 _HEARD = 20
 """A port's gain is followed only while it is this far above the noise in it."""
 
@@ -227,16 +227,29 @@ class Judge:
         own += np.minimum(usual.error * scale / 4, 4 * added)  # A notch's tail fades on its own.
         if (over := float((heard.noise / (_NOISIER * (usual.noise + own) + 1e-30)).max())) > 1:
             if proven or not self.learning:
-                # Lost samples move the sender's own signal into the silence.
-                foreign = usual.duty or heard.noise.mean() > 2 * level * scale
-                return _Doubt("interference", plain=bool(foreign) and over > _NOISIER)
+                return self._filled_silence(heard, usual, plain=over > _NOISIER)
             return _Doubt("interference", over, usual.lasting_takes)
         quieter = _QUIETER * heard.noise < usual.floor
         if quieter.all() and heard.noise.all():  # What was taken for the noise was a long packet.
             return _Doubt("interference", 1.0, plain=False, final=True)
         if quieter.any():
-            return _Doubt("dropout", 1.0 if heard.noise.all() else math.nan)
+            size = 1.0 if heard.noise.all() else math.nan
+            return _Doubt("dropout", size, final=not self.learning)
         return None
+
+    def _filled_silence(self, heard: Reception, usual: Usual, *, plain: bool) -> _Doubt:
+        """A packet is behind it, or the sender's own signal out of place.
+
+        OFDM's silence is shorter than a packet, which would make a beacon louder by as much.
+        """
+        assert heard.train is not None
+        filled = heard.noise.mean() / self.modem.full_scale**2
+        if usual.duty or usual.gains is None or not _OWN_SHARE < filled / usual.gains.max() < 2:
+            return _Doubt("interference", plain=plain)
+        louder = power(heard.train.responses).mean(axis=(0, 2, 3)).max() - usual.gains.mean()
+        if self.modem.band and louder < filled / 2:
+            return _Doubt("torn", plain=plain)
+        return _Doubt("interference", plain=False)
 
     def _changed(self, heard: Reception, usual: Usual, on: Mask, level: float) -> _Doubt | None:
         """In the beacons, against those of the frames before."""
