@@ -189,7 +189,7 @@ def _chebyshev_series(propagation: Propagation, start_s: float, end_s: float) ->
 def _chebyshev_fit(count: int) -> tuple[Reals, Reals]:
     """The nodes, and the matrix that takes the values there to the series."""
     nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
-    return nodes, np.linalg.inv(chebvander(nodes, count - 1))
+    return nodes, np.asarray(np.linalg.inv(chebvander(nodes, count - 1)), float)
 
 
 @lru_cache(maxsize=16)

@@ -8,50 +8,48 @@ from testbed.arrays import Complex, Index, Mask, Real
 
 @compiled(fastmath=True)
 def place(payload: Complex, positions: Index, turns: Complex, spectra: Complex) -> None:
-    """Scramble ``[channels, n, F]`` into the bins of those symbols."""
-    half, size = payload.shape[2] // 2, spectra.shape[2]
-    for channel in range(len(payload)):
-        for i in range(len(positions)):
-            symbol, turn = payload[channel, i], turns[i % len(turns)]
-            bins = spectra[channel, positions[i]]
-            lower, upper = bins[size - half :], bins[1:]
-            for f in range(half):
-                lower[f] = symbol[f] * turn[f]
-            symbol, turn = symbol[half:], turn[half:]
-            for f in range(half):
-                upper[f] = symbol[f] * turn[f]
+    """Scramble one channel's ``[n, F]`` into the bins of those symbols."""
+    half, size = payload.shape[1] // 2, spectra.shape[1]
+    for i in range(len(positions)):
+        symbol, turn = payload[i], turns[i % len(turns)]
+        bins = spectra[positions[i]]
+        lower, upper = bins[size - half :], bins[1:]
+        for f in range(half):
+            lower[f] = symbol[f] * turn[f]
+        symbol, turn = symbol[half:], turn[half:]
+        for f in range(half):
+            upper[f] = symbol[f] * turn[f]
 
 
 @compiled(fastmath=True)
 def add_prefixes(
     bodies: Complex, preamble: Complex, shift: float, limit: float, samples: Complex
 ) -> None:
-    """Lay ``[channels, symbols, size]`` end to end, moved by ``shift`` and held within ±limit."""
-    _, symbols, size = bodies.shape
-    length, most = samples.shape[1] // symbols, np.float32(limit)
+    """Lay ``[symbols, size]`` end to end, moved by ``shift`` and held within ±limit."""
+    symbols, size = bodies.shape
+    length, most = len(samples) // symbols, np.float32(limit)
     prefix, ramp = length - size, np.empty(length, np.complex64)
     for n in range(length):
         ramp[n] = np.exp(2j * np.pi * shift * n)
-    for channel in range(len(bodies)):
-        phase, step = 1 + 0j, np.exp(2j * np.pi * shift * length)
-        for s in range(symbols):
-            body, out = bodies[channel, s], samples[channel, s * length : (s + 1) * length]
-            tail, rest = body[size - prefix :], out[prefix:]
-            if s * length < preamble.shape[1]:
-                tail = preamble[channel, s * length :]
-                body = tail[prefix:]
-            for n in range(prefix):
-                out[n] = tail[n]
-            for n in range(size):
-                rest[n] = body[n]
-            if shift:
-                turn = np.complex64(phase)
-                for n in range(length):
-                    out[n] *= ramp[n] * turn
-                phase *= step
-            parts = out.view(np.float32)
-            for n in range(2 * length):
-                parts[n] = min(max(parts[n], -most), most)
+    phase, step = 1 + 0j, np.exp(2j * np.pi * shift * length)
+    for s in range(symbols):
+        body, out = bodies[s], samples[s * length : (s + 1) * length]
+        tail, rest = body[size - prefix :], out[prefix:]
+        if s * length < len(preamble):
+            tail = preamble[s * length :]
+            body = tail[prefix:]
+        for n in range(prefix):
+            out[n] = tail[n]
+        for n in range(size):
+            rest[n] = body[n]
+        if shift:
+            turn = np.complex64(phase)
+            for n in range(length):
+                out[n] *= ramp[n] * turn
+            phase *= step
+        parts = out.view(np.float32)
+        for n in range(2 * length):
+            parts[n] = min(max(parts[n], -most), most)
 
 
 def lag_products(samples: Complex, lag: int, step: int) -> Complex:

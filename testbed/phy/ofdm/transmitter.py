@@ -16,19 +16,20 @@ _CLIP = 0.95
 
 def build_frame(grid: Grid, payload: Complex | None = None, on: Mask | None = None) -> Complex:
     """``[channels, samples]``, for ``[F, channels, n]``. Channels not ``on`` stay silent."""
-    shape, channels = grid.numerology, np.arange(grid.channels)
+    shape = grid.numerology
     on = np.ones(grid.channels, bool) if on is None else on
     bins, scale = shape.numbers % shape.fft_size, 1 / math.sqrt(shape.subcarriers)
-    spectra = np.zeros((grid.channels, grid.symbols, shape.fft_size), np.complex64)
     beacons = grid.beacons_sent * (scale * on[:, None]).astype(np.float32)
-    spectra[channels[:, None], grid.beacon_positions[..., None], bins] = beacons
-    if payload is not None:
-        by_symbol = np.ascontiguousarray(payload.transpose(1, 2, 0), np.complex64)
-        turns = scale * scrambling(shape.subcarriers)
-        kernels.place(by_symbol, grid.payload_positions, turns, spectra)
-    bodies = scipy.fft.ifft(spectra, norm="forward", overwrite_x=True)
+    turns, preambles = scale * scrambling(shape.subcarriers), _preamble(shape, tuple(on))
     samples = np.empty((grid.channels, grid.samples), np.complex64)
-    kernels.add_prefixes(bodies, _preamble(shape, tuple(on)), grid.cyclic_shift, _CLIP, samples)
+    for channel, row in enumerate(samples):  # One at a time, so that it stays in the cache.
+        spectra = np.zeros((grid.symbols, shape.fft_size), np.complex64)
+        spectra[grid.beacon_positions[:, channel, None], bins] = beacons[:, channel]
+        if payload is not None:
+            by_symbol = np.ascontiguousarray(payload[:, channel].T, np.complex64)
+            kernels.place(by_symbol, grid.payload_positions, turns, spectra)
+        bodies = scipy.fft.ifft(spectra, norm="forward", overwrite_x=True)
+        kernels.add_prefixes(bodies, preambles[channel], grid.cyclic_shift, _CLIP, row)
     return samples
 
 
