@@ -92,7 +92,8 @@ def test_a_silence_far_under_the_floor_shows_that_the_floor_was_a_packet(quieter
     [
         (-5, 0, [ALL] * 4),
         (20, 0, [ALL] * 4),
-        (-8, 0, [None, None, ALL, ALL]),
+        (-8, 0, [None] * 4),
+        (-11, 0.6, [None, None, ALL, ALL]),
         (-8, 1, [ALL] * 4),
         (-25, 0, [None] * 4),
         (-25, 4, [ALL] * 4),
@@ -108,7 +109,9 @@ def test_a_fall_is_a_dropout_unless_it_lasts_or_the_port_is_known_to_fade(
 
 
 def test_a_ports_usual_change_is_remembered_and_slowly_forgotten():
-    verdict(seen := judge(), frame := Frame(0, level_db=3))
+    verdict(seen := judge(), Frame(0, level_db=20))
+    assert seen.usual.wobble_db == 1, "one jump must not blind the judge"
+    verdict(seen := judge(wobble_db=1.5), frame := Frame(0, level_db=3))
     assert seen.usual.wobble_db == pytest.approx(3, abs=0.05)
     verdict(seen, frame)
     assert 2.7 < seen.usual.wobble_db < 2.95
