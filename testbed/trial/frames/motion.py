@@ -184,12 +184,13 @@ def _aim(part: Part, look: _Look) -> _Aim:
     change = _beyond_noise(part.assumed - now, look.variance + part.csi.variance)
     gain = power(now).sum(axis=-1, keepdims=True)
     beam = now.conj() / (gain + _DEEP_FADE * _over_band(gain) + look.variance + 1e-30)
-    missing = (change[..., rows, :].mT[..., None] * part.slots).sum(axis=-3, keepdims=True)
-    slots = part.slots + beam[..., rows, :].mT[..., None] * missing
-    planned = safe_amplitudes(modem, modem.loudness(part.slots), part.reach)
+    sent = np.asarray(part.slots, np.complex64)
+    changes, beams = (x[..., rows, :].mT[..., None].astype(np.complex64) for x in (change, beam))
+    slots = sent + beams * (changes * sent).sum(axis=-3, keepdims=True)
+    planned = safe_amplitudes(modem, modem.loudness(sent), part.reach)
     backoff = safe_amplitudes(modem, modem.loudness(slots), now) / np.minimum(planned, 1)
     backoff = np.minimum(backoff, 1)
-    return _Aim(look, change, beam, slots * backoff[:, None], backoff)
+    return _Aim(look, change, beam, slots * backoff.astype(np.float32)[:, None], backoff)
 
 
 def _foresee(part: Part, key: str) -> _Look:
