@@ -115,11 +115,13 @@ def test_missing_energy_is_called_a_dropout(seed, width, slot, left):
 
 
 @given(seeds, slots)
-def test_symbols_out_of_place_are_called_torn(seed, slot):
-    frame = Frame(seed, 52)
-    frame.payload[:, slot] = np.roll(frame.payload[:, slot], 1, axis=1)
+def test_lost_samples_put_all_that_follows_out_of_place_and_are_called_torn(seed, slot):
+    frame, late = Frame(seed, 52), np.exp(0.5j * np.arange(52))
+    frame.payload[:, slot:] *= late
+    frame.responses[:, slot + 1 :] *= late
+    frame.sound[slot + 1 :] = False
     found = misfit(frame)
-    assert (failing(found), found.cause()) == ([slot], "torn")
+    assert (failing(found), found.cause()) == ([*range(slot, SLOTS)], "torn")
 
 
 @pytest.mark.parametrize(("over_noise", "fails", "plain"), [(1, 0, 0), (4, 1, 0), (30, 1, 1)])
