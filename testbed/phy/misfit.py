@@ -103,7 +103,8 @@ class Misfit:
     @cached_property
     def _nearest_sound(self) -> Index:
         sound = np.flatnonzero(self._train.sound)
-        return sound.take(abs(np.arange(len(self._train.sound))[:, None] - sound).argmin(axis=1))
+        distances = abs(np.arange(len(self._train.sound))[:, None] - sound)
+        return np.asarray(sound[distances.argmin(axis=1)])
 
     @cached_property
     def _powers(self) -> tuple[Real, Real]:

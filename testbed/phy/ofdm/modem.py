@@ -19,6 +19,9 @@ class Ofdm:
     """The most payload symbols between two beacons."""
     full_scale: float = FULL_SCALE
     receiver_scale: float = RECEIVER_SCALE
+    stretch: float = 0.0
+    """The share by which that spacing may grow, so that a beacon stands between long slots too.
+    A capture can then be shorter, since reading starts at such a beacon."""
 
     @property
     def band(self) -> tuple[int, ...]:
@@ -41,7 +44,9 @@ class Ofdm:
         return _frame(self.numerology, channels, beacons, 0, 0, 0, shift)
 
     def frame(self, channels: int, slots: int, symbols: int, shift: float = 0.0) -> Frame:
-        run = self.beacon_spacing // symbols * symbols or self.beacon_spacing
+        spacing, most = self.beacon_spacing, int(self.beacon_spacing * (1 + self.stretch))
+        fitting = (run for run in range(spacing, most + 1) if symbols % run == 0)
+        run = spacing // symbols * symbols or next(fitting, spacing)
         beacons = -(-slots * symbols // run) + 1
         return _frame(self.numerology, channels, beacons, run, slots, symbols, shift)
 

@@ -12,7 +12,7 @@ from testbed.bench.method import Motion
 from testbed.phy.modem import FrontEnd, Modem, Reception
 from testbed.trial.faults import Reason
 from testbed.trial.frames.air import Air, Burst
-from testbed.trial.frames.modems import modem_of
+from testbed.trial.frames.modems import REVISION, modem_of
 from testbed.trial.frames.takes import Usual
 from testbed.trial.wiring import Station, Wiring
 
@@ -22,8 +22,6 @@ Offsets = dict[str, dict[str, float]]
 Spoilt = dict[str, tuple[int, ...] | None]
 """By frame and listener: the places of the slots that were not used, or None if nothing was."""
 
-REVISION = 3
-"""Of the receive code. A block that an earlier one measured is measured that way again."""
 _GARBLED, _ECHOES_SCATTER = 3e-3, 10
 """Beacons may scatter by this much, and by this many times what long echoes spill."""
 
@@ -97,7 +95,7 @@ class LinkState:
 
     @property
     def modem(self) -> Modem:
-        return modem_of(self.bench.waveform)
+        return modem_of(self.bench.waveform, self.revision)
 
     @property
     def motion(self) -> Motion:

@@ -209,16 +209,12 @@ def _foresee(part: Part, key: str) -> _Look:
     second = _look(part, f"{key}/1", first.response)
     last = _look(part, f"{key}/2", second.response)
     early, late = second.response - first.response, last.response - second.response
-    before, ahead = np.ones(1), np.full(1, _USUAL_LEAD)
-    if first.times_s is not None and second.times_s is not None and last.times_s is not None:
+    ahead = np.full(1, _USUAL_LEAD)
+    if second.times_s is not None and last.times_s is not None:
         step_s = np.maximum(last.times_s - second.times_s, 1e-9)
         lead_s = part.lead_s or _USUAL_LEAD * step_s.mean() / len(part.probing)
-        before = step_s / np.maximum(second.times_s - first.times_s, 1e-9)
         ahead = (last.times_s.max() + lead_s - last.times_s) / step_s
-    foretold = early * before[:, None]
-    trust = np.vdot(foretold, late).real / np.sqrt(
-        power(foretold).sum() * power(late).sum() + 1e-60
-    )
+    trust = np.vdot(early, late).real / np.sqrt(power(early).sum() * power(late).sum() + 1e-60)
     carry = np.clip(trust, 0, 1) * np.minimum(ahead, 3)
     variance = last.variance * float(np.mean((1 + carry) ** 2 + carry**2))
     return _Look(last.response + carry[:, None] * late, variance, last.times_s)
