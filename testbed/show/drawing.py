@@ -167,6 +167,8 @@ def _named_rows(axes: Axes, plot: Plot, looks: Sequence[dict[str, Any]], names: 
         axes.plot(y, rows, **look | _SHAPES["dots"])
     axes.set_yticks(range(len(names)), [literal(name, 22) for name in names])
     axes.set(xlabel=literal(plot.y_label, 34), ylim=(len(names) - 0.5, -0.5))
+    if plot.x_label != "Variant":  # Those names speak for themselves.
+        axes.set_ylabel(literal(plot.x_label, 20))
     axes.set_yticks(np.arange(len(names) - 1) + 0.5, minor=True)
     axes.tick_params("y", which="both", length=0)
     axes.grid(False, axis="y")
@@ -188,9 +190,11 @@ def _ticks(axes: Axes, plot: Plot) -> None:
 
 
 def _plain_decades(axis: Axis, span: Any) -> None:
-    """Over a few decades, 1, 2 and 5 read better than powers of ten."""
+    """Over a few decades, 1, 2 and 5 read better than powers of ten, if they have the room."""
     if 0 < span[1] <= 2000 * span[0]:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        short = axis is axis.axes.yaxis or (span[0] >= 0.1 and span[1] <= 1000)
+        roomy = short or span[1] <= 30 * span[0]
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if roomy else (1,)))
         axis.set_minor_locator(NullLocator())
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 

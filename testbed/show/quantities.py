@@ -1,5 +1,6 @@
 """The quantities that runs and sweeps both plot, and the words on their axes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,13 @@ _AXES = {
     "users": "K, users",
     "antennas": "M, antennas",
     "subbands": "F, subbands",
+    "regions": "Visibility regions per user",
+    "region_min_fraction": "Smallest visibility region, over M",
+    "region_max_fraction": "Largest visibility region, over M",
 }
+_UNITS = {"w": "W", "db": "dB", "dbm": "dBm", "hz": "Hz", "m": "m", "s": "s"}
+_WORDS = {"ul": "uplink", "dl": "downlink", "tx": "transmit", "rx": "receive"}
+_WORDS |= {word: word.upper() for word in ("se", "mcs", "csi", "fft", "dc", "iq")}
 _WIDE_RANGE = 12
 """Values that span more than this factor get a logarithmic axis, which opens up a peak at low N."""
 
@@ -26,9 +33,10 @@ class Quantity:
     unit: float = 1.0
     """That of the label, in the field's own."""
     from_zero: bool = True
+    most: float = math.inf
 
     def curve(self, x: Sequence[Any], records: Sequence[object], **more: Any) -> Curve:
-        """Through the records' fields. No interval reaches under 0. ``more`` goes to `Curve`."""
+        """Through the records' fields. No interval leaves 0 to `most`. ``more`` is `Curve`'s."""
 
         def values(field: str) -> list[float | None]:
             found = (getattr(record, field, None) for record in records)
@@ -37,7 +45,8 @@ class Quantity:
         y, halves = values(self.field), values(self.ci95_field)
         pairs = zip(y, halves, strict=True)
         ends = [
-            (None, None) if v is None or h is None else (max(v - h, 0), v + h) for v, h in pairs
+            (None, None) if v is None or h is None else (max(v - h, 0), min(v + h, self.most))
+            for v, h in pairs
         ]
         return Curve(x, y, bounds=([low for low, _ in ends], [high for _, high in ends]), **more)
 
@@ -50,7 +59,23 @@ class Quantity:
 
 
 def axis_label(key: str) -> str:
-    return _AXES.get(key.rpartition(".")[2], key)
+    """A key in words, with the unit that its name ends in.
+
+    >>> axis_label("scenario.dl_power_w"), axis_label("calibration.enabled")
+    ('Downlink power (W)', 'Calibration enabled')
+    """
+    table, _, name = key.rpartition(".")
+    if table in ("scenario", "processing", "experiment"):
+        table = ""
+    if not table and name in _AXES:
+        return _AXES[name]
+    words, unit = name.split("_"), ""
+    if words[-1] in _UNITS and "per" not in words:
+        unit = f" ({_UNITS[words.pop()]})"
+    # One word says too little, and several radios or faults have the same keys.
+    whose = [table.replace(".", " ")] * ("." in table or "[" in table or name.isalpha())
+    text = " ".join([*whose, *(_WORDS.get(word, word) for word in words)]).strip()
+    return text[0].upper() + text[1:] + unit
 
 
 # EE does not start from zero, which would flatten its peak.
@@ -60,7 +85,7 @@ SE_UL = Quantity("uplink-se", "Uplink SE (bit/s/Hz)", "se_ul", "se_ul_ci95")
 SE_DL = Quantity("downlink-se", "Downlink SE (bit/s/Hz)", "se_dl", "se_dl_ci95")
 THROUGHPUT = Quantity("throughput", "Shannon throughput (Mbit/s)", "throughput_bit_per_s", unit=1e6)
 WEAKEST = Quantity("weakest-se", "Weakest user's SE (bit/s/Hz)", "se_weakest")
-OUTAGE = Quantity("outage", "Outage: users under 0 dB (%)", "outage", "outage_ci95", 0.01)
+OUTAGE = Quantity("outage", "Outage: users under 0 dB (%)", "outage", "outage_ci95", 0.01, most=100)
 POWER = Quantity("power", "Modeled power (W)", "power_w", "power_ci95")
 FLOPS = Quantity("flops", "Complexity (Gflop/s)", "gflops")
 ACTIVE = Quantity("active", "Active antennas", "n_active")
