@@ -16,7 +16,7 @@ from testbed.limits import MAX_WORKERS
 from testbed.mimo.processing import OwnScheme, OwnSelector
 from testbed.scenario import Scenario
 from testbed.study.channel_files import ChannelSet
-from testbed.study.channel_files.survey_folder import is_survey
+from testbed.study.channel_files.survey_folder import Surveyed, is_survey
 from testbed.study.draws import ChannelSource
 from testbed.study.draws.masks import MaskSource
 from testbed.study.output.peaks import edge_warnings, find_peaks
@@ -56,7 +56,7 @@ def sweep(
     scenario: ScenarioSource = None,
     channel_model: str | Iterable[str] | None = None,
     mask: MaskSource | None = None,
-    channels: str | PathLike[str] | ArrayLike | ChannelSet | None = None,
+    channels: str | PathLike[str] | ArrayLike | ChannelSet | Surveyed | None = None,
     variable: str | None = None,
     axes: str | None = None,
     gain_db: float | str | None = None,
@@ -70,9 +70,9 @@ def sweep(
     """What ``xlmimo sweep`` does. Each keyword takes a value, a list or range, or the flag's text.
 
     ``scenario`` is a `Scenario`, a file, or a dict in which lists are swept; the keywords named as
-    its keys override it. Left out, ``n`` is every N that fits. ``mask`` and ``channels`` are files
-    or arrays. ``scheduler`` is a dask address, cluster or client. ``figures`` says whether ``out``
-    gets any. ``progress`` is called with the trials done and the trials in all.
+    its keys override it. Left out, ``n`` is every N that fits. ``mask`` and ``channels`` are files,
+    arrays or surveys. ``scheduler`` is a dask address, cluster or client. ``figures`` says whether
+    ``out`` gets any. ``progress`` is called with the trials done and the trials in all.
 
     >>> result = sweep(scheme="zf", selector="hrnp", n="4..12", trials=200)
     >>> result.best[0].n in result.peaks[0].tied_n
@@ -94,7 +94,8 @@ def sweep(
     source = _open_source(channels, variable, axes, gain_db, in_order, mask)
     overrides: dict[str, Any] = {"antennas": antennas, "users": users, "subbands": subbands}
     overrides |= {"channel_model": channel_model, "trials": trials}
-    scenarios = _scenarios(scenario, overrides, source, select_per is not None, is_survey(mask))
+    surveyed = is_survey(mask) or isinstance(mask, Surveyed)
+    scenarios = _scenarios(scenario, overrides, source, select_per is not None, surveyed)
     jobs = plan_jobs(scenarios, choices, seed, source)
     settings = {
         "scenario": scenarios[0].model_dump() | varied_values(scenarios),

@@ -127,8 +127,9 @@ def test_a_sweep_takes_the_folder_with_no_other_flag():
     folder = STORED / "finished"
     found, options = testbed.open_survey(folder), {"n": 3, "trials": 20}
     for key in ("channels", "mask"):
-        row = testbed.sweep(**{key: folder}, **options).rows[0]
-        assert (row.antennas, row.users) == (8, 2)
+        rows = testbed.sweep(**{key: folder}, **options).rows
+        assert (rows[0].antennas, rows[0].users) == (8, 2)
+        assert testbed.sweep(**{key: found}, **options).rows == rows
     by_folder, by_array = (testbed.sweep(mask=m, **options) for m in (folder, found.visible))
     assert by_folder.rows == by_array.rows
 

@@ -68,6 +68,12 @@ def _find(variables: Sequence[Variable], name: str, parts_axis: bool) -> Variabl
 
 def _only(variables: Sequence[Variable], parts_axis: bool) -> Variable:
     listed = with_stacks(variables)
+    if not listed:
+        raise InputError(
+            "it holds no array.",
+            "Give a channel file, a folder of them, or a survey. 'xlmimo export' writes the "
+            "channels of a recorded run to a file.",
+        )
     if len(listed) == 1:
         return listed[0]
     arrays = [v for v in listed if len(v.shape) > 1 and max(v.shape) > 1 and _may_be_channel(v)]

@@ -43,7 +43,7 @@ _ARRAY_AXES = {
 
 
 def load_channels(
-    path: str | PathLike[str] | ArrayLike,
+    path: str | PathLike[str] | ArrayLike | survey_folder.Surveyed,
     variable: str | None = None,
     axes: str | Sequence[str] | None = None,
     gain_db: float | str | None = None,
@@ -53,8 +53,8 @@ def load_channels(
     ``variable`` is a name, or ``"REAL,IMAG"``; it may be left out if only one can be meant.
     ``axes`` names each axis, as in ``"users,subcarrier,antennas"``; it may be left out if the
     file names them. Sizes split an axis, as in ``"users,antennas=32,subcarrier=53"``. A survey's
-    folder needs neither. One factor scales all channels to a mean ``|h|²`` of ``gain_db``, by
-    default −68 dB; ``"file"`` keeps the file's own scale.
+    folder, or the survey itself, needs neither. One factor scales all channels to a mean ``|h|²``
+    of ``gain_db``, by default −68 dB; ``"file"`` keeps the file's own scale.
 
     ``path`` may be an array, which is ``[M, K]``, ``[draws, M, K]`` or ``[draws, F, M, K]`` unless
     ``axes`` says otherwise.
@@ -63,6 +63,9 @@ def load_channels(
     32
     """
     target_db, parts_axis = _target_db(gain_db), bool({PARTS, POLAR} & set(parse_axes(axes or ())))
+    if isinstance(path, survey_folder.Surveyed):
+        read = load_channels(path.h, None, survey_folder.AXES, gain_db)
+        return replace(read, notes=(), own_users=True)
     if isinstance(path, str | PathLike) and survey_folder.is_survey(path):
         file, variable = survey_folder.surveyed_file(path), variable or survey_folder.VARIABLE
         read = load_channels(file, variable, axes or survey_folder.AXES, gain_db)

@@ -2,8 +2,9 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
+from testbed.arrays import Channel, Mask
 from testbed.errors import InputError
 from testbed.textfile import read_document
 
@@ -13,6 +14,17 @@ VARIABLE, AXES = "h", "subcarrier,antennas,users"
 """The channels in `RESULT`. The visibility regions are beside them, as ``mask``."""
 
 _MAX_PLAN_BYTES = 16 * 2**20
+
+
+@runtime_checkable
+class Surveyed(Protocol):
+    """What `testbed.survey` returns. It stands wherever a sweep takes its folder."""
+
+    @property
+    def h(self) -> Channel: ...
+
+    @property
+    def visible(self) -> Mask: ...
 
 
 def is_survey(source: object) -> bool:

@@ -20,14 +20,14 @@ from testbed.study.channel_files.formats import (
     named_in_errors,
     open_variables,
 )
-from testbed.study.channel_files.survey_folder import is_survey, surveyed_file
+from testbed.study.channel_files.survey_folder import Surveyed, is_survey, surveyed_file
 from testbed.study.channel_files.variables import Variable, in_memory, listing
 from testbed.study.channel_files.words import ANTENNAS, USERS, words_in
 from testbed.study.draws.mask_csv import read_mask_csv
 from testbed.study.draws.mask_labels import check_remark, check_title
 from testbed.textfile import read_text
 
-MaskSource = str | PathLike[str] | ArrayLike
+MaskSource = str | PathLike[str] | ArrayLike | Surveyed
 
 _LAYOUT = "a row for each antenna and a column for each user"
 
@@ -96,11 +96,13 @@ class Masks:
 
 def load_masks(source: MaskSource) -> Masks:
     """Read ``[M, K]`` or ``[draws, M, K]`` from an array or a data frame, from a CSV, NumPy, MATLAB
-    or HDF5 file, or from a survey's folder.
+    or HDF5 file, or from a survey or its folder.
 
     >>> load_masks([[1, 0], [1, 0.5], [0, 1]]).values.shape
     (1, 3, 2)
     """
+    if isinstance(source, Surveyed):
+        source = source.visible
     if not isinstance(source, str | PathLike):
         with named_in_errors("mask"):
             if hasattr(source, "columns") and hasattr(source, "to_csv"):
