@@ -147,6 +147,12 @@ def campaign(
     n: int | str | Iterable[int | str] | None = None,
     select_per: str | Iterable[str] | None = None,
     power_control: str | Iterable[str] | None = None,
+    mcs: int | str | None = None,
+    antennas: int | str | None = None,
+    users: int | str | None = None,
+    trials: int | None = None,
+    mask: Any = None,
+    channels: Path | str | None = None,
     samples: bool = True,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> "Campaign":
@@ -164,7 +170,17 @@ def campaign(
 
     bench = as_bench(bench)
     flags = keys_of_flags(
-        scheme=scheme, selector=selector, n=n, select_per=select_per, power_control=power_control
+        scheme=scheme,
+        selector=selector,
+        n=n,
+        select_per=select_per,
+        power_control=power_control,
+        mcs=mcs,
+        antennas=antennas,
+        users=users,
+        trials=trials,
+        mask=mask,
+        channels=channels,
     )
     values = varied_values(bench, vary, flags)
     plan = Plan(bench, flags, values, backend, radios, transmit, blocks, seed, samples)

@@ -48,7 +48,8 @@ def varied_values(bench: Bench, vary: Vary, flags: Mapping[str, Any]) -> list[di
     values = combinations(bench, vary)
     for key in values[0]:
         table, _, name = key.partition(".")
-        if table in ("processing", "experiment") and any(f.endswith(f".{name}") for f in flags):
+        twins = ("processing", "experiment") if table in ("processing", "experiment") else (table,)
+        if any(f"{twin}.{name}" in flags for twin in twins):
             raise InputError(
                 f"{key} is varied, and {name} is also given.", "Leave one of them out."
             )

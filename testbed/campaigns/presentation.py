@@ -47,19 +47,35 @@ def label(campaign: Campaign, point: Point, keys: Sequence[str] = ()) -> str:
 
 
 def table(campaign: Campaign) -> Table:
-    """A row for each method at each point, at its best N if it ran with several."""
+    """A row for each method at each point, at its best N if it ran with several.
+
+    A variant that every row has is named by the `finding`, and needs no column.
+    """
     cells = [
-        (point, variant.label, variant_cells(variant)) if variant else (point, "not measured", {})
+        (point, variant.label, _cells(variant)) if variant else (point, "not measured", {})
         for point in campaign.points
         for variant in [*_methods(point)] or (None,)
     ]
     figures = dict.fromkeys(name for *_, row in cells for name in row)
+    named = len({name for _, name, _ in cells}) > 1 or not figures
     rows = [
-        (*map(shown, point.settings.values()), name, *(row.get(key, UNKNOWN) for key in figures))
+        (
+            *map(shown, point.settings.values()),
+            *[name] * named,
+            *(row.get(key, UNKNOWN) for key in figures),
+        )
         for point, name, row in cells
     ]
-    names = (*_short_names(campaign).values(), "Variant")
+    names = (*_short_names(campaign).values(), *["Variant"] * named)
     return Table((*names, *figures), rows, words=len(names))
+
+
+def _cells(variant: VariantSummary) -> dict[str, str]:
+    cells = variant_cells(variant)
+    if coded := variant.delivered:
+        rate = figure(coded.throughput_bit_per_s, scale=1e6, digits=1)
+        cells["Decoded, Mbit/s"] = rate + " (capped)" * coded.capped
+    return cells
 
 
 def rows(campaign: Campaign) -> Iterator[Record]:

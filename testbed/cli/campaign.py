@@ -16,11 +16,17 @@ from testbed.cli.common import (
 )
 from testbed.cli.trials import (
     AgreementOption,
+    AntennasOption,
+    ChannelsOption,
+    MaskOption,
+    McsOption,
     PowerControlOption,
     SchemeOption,
     SelectorOption,
     SelectPerOption,
     SizeOption,
+    TrialsOption,
+    UsersOption,
     require_agreement,
 )
 
@@ -49,6 +55,12 @@ def command(
     n: SizeOption = None,
     select_per: SelectPerOption = None,
     power_control: PowerControlOption = None,
+    mcs: McsOption = None,
+    antennas: AntennasOption = None,
+    users: UsersOption = None,
+    trials: TrialsOption = None,
+    mask: MaskOption = None,
+    channels: ChannelsOption = None,
     no_samples: Annotated[
         bool, typer.Option("--no-samples", help="Record the results, and no raw samples.")
     ] = False,
@@ -77,6 +89,12 @@ def command(
                 n=n,
                 select_per=select_per,
                 power_control=power_control,
+                mcs=mcs,
+                antennas=antennas,
+                users=users,
+                trials=trials,
+                mask=mask,
+                channels=channels,
                 samples=not no_samples,
                 transmit=transmit,
                 progress=progress,

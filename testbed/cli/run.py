@@ -1,28 +1,30 @@
 """``xlmimo run``"""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from testbed.cli.common import BackendOption, BenchArgument, JsonOption, TransmitOption
 from testbed.cli.trials import (
     AgreementOption,
+    AntennasOption,
     BlocksOption,
+    ChannelsOption,
     DetailsOption,
+    MaskOption,
+    McsOption,
     OutOption,
     PowerControlOption,
     SchemeOption,
     SelectorOption,
     SelectPerOption,
     SizeOption,
+    TrialsOption,
+    UsersOption,
+    key_option,
     require_agreement,
     run_and_print,
 )
-
-
-def _key(metavar: str | None, text: str, *names: str) -> Any:
-    panel = "In place of the bench's keys, as in a sweep"
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
 
 
 def command(
@@ -37,10 +39,7 @@ def command(
     n: SizeOption = None,
     select_per: SelectPerOption = None,
     power_control: PowerControlOption = None,
-    mcs: Annotated[
-        str | None,
-        typer.Option(metavar="INDEX|auto", help="Also send coded data: 0 to 26, or auto."),
-    ] = None,
+    mcs: McsOption = None,
     backoff_db: Annotated[
         str | None, typer.Option(metavar="LIST", help="Step the level down, for curves: 0..30:3.")
     ] = None,
@@ -57,19 +56,21 @@ def command(
         typer.Option(metavar="ENDPOINT", help="Feed 'xlmimo monitor': tcp://127.0.0.1:5556."),
     ] = None,
     live: Annotated[bool, typer.Option("--live", help="Show the monitor's view here.")] = False,
-    antennas: Annotated[str | None, _key("M", "The array's antennas.")] = None,
-    users: Annotated[str | None, _key("K", "The users.")] = None,
-    subbands: Annotated[str | None, _key("F", "The parts of the band that fade apart.")] = None,
-    group: Annotated[str | None, _key("SIZE", "Antennas that switch together.")] = None,
-    min_se: Annotated[str | None, _key("SE", "Floor on each user's SE, in bit/s/Hz.")] = None,
-    trials: Annotated[int | None, _key("COUNT", "Channel draws for the reference.")] = None,
-    channel_model: Annotated[str | None, _key("NAME", "rayleigh or near-field.")] = None,
-    mask: Annotated[str | None, _key("FILE", "Your own visibility mask.")] = None,
-    channels: Annotated[str | None, _key("FILE", "Draw users from this channel file.")] = None,
-    variable: Annotated[str | None, _key("NAME", "The array to read in it.")] = None,
-    axes: Annotated[str | None, _key("LIST", "Its axes, such as users,antennas.")] = None,
-    gain_db: Annotated[str | None, _key("DB", "Its mean gain; 'file' keeps its own.")] = None,
-    in_order: Annotated[bool, _key(None, "Play its time axis.", "--in-order")] = False,
+    antennas: AntennasOption = None,
+    users: UsersOption = None,
+    subbands: Annotated[
+        str | None, key_option("F", "The parts of the band that fade apart.")
+    ] = None,
+    group: Annotated[str | None, key_option("SIZE", "Antennas that switch together.")] = None,
+    min_se: Annotated[str | None, key_option("SE", "Floor on each user's SE, in bit/s/Hz.")] = None,
+    trials: TrialsOption = None,
+    channel_model: Annotated[str | None, key_option("NAME", "rayleigh or near-field.")] = None,
+    mask: MaskOption = None,
+    channels: ChannelsOption = None,
+    variable: Annotated[str | None, key_option("NAME", "The array to read in it.")] = None,
+    axes: Annotated[str | None, key_option("LIST", "Its axes, such as users,antennas.")] = None,
+    gain_db: Annotated[str | None, key_option("DB", "Its mean gain; 'file' keeps its own.")] = None,
+    in_order: Annotated[bool, key_option(None, "Play its time axis.", "--in-order")] = False,
     min_agreement: AgreementOption = None,
     details: DetailsOption = False,
     transmit: TransmitOption = False,

@@ -47,6 +47,24 @@ DetailsOption = Annotated[
     bool, typer.Option("--details", help="Also print the tables that are usually left out.")
 ]
 
+
+def key_option(metavar: str | None, text: str, *names: str) -> Any:
+    panel = "In place of the bench's keys, as in a sweep"
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+AntennasOption = Annotated[str | None, key_option("M", "The array's antennas.")]
+UsersOption = Annotated[str | None, key_option("K", "The users.")]
+TrialsOption = Annotated[int | None, key_option("COUNT", "Channel draws for the reference.")]
+MaskOption = Annotated[str | None, key_option("FILE", "Your own visibility mask, or a survey.")]
+ChannelsOption = Annotated[
+    str | None, key_option("FILE", "Draw users from this channel file or survey.")
+]
+McsOption = Annotated[
+    str | None,
+    typer.Option(metavar="INDEX|auto", help="Also send coded data: 0 to 26, or auto."),
+]
+
 _MOST_SHORTFALLS = 5
 
 

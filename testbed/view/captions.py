@@ -44,7 +44,8 @@ def origin(*runs: Summary) -> str:
         f"{'' if runs[1:] else f'; K = {first.users}'}. Blocks: {tally}."
     )
     summed = [WAYS[w].lower() for w in WAYS if any(r.combining[w] == "summed" for r in runs)]
-    turns = f" On the {' and '.join(summed)}, separate captures are summed as if in step."
+    where = "On" if all(r.combining == first.combining for r in runs) else "At some points, on"
+    turns = f" {where} the {' and '.join(summed)}, separate captures are summed as if in step."
     retakes = sum((Counter(run.retakes) for run in runs), Counter[str]())
     again = ", ".join(f"{count:,} for {cause}" for cause, count in retakes.items())
     return said + f" Captures taken again: {again}." * bool(again) + turns * bool(summed)

@@ -183,6 +183,17 @@ def test_the_command_prints_its_points_and_then_judges_them():
     assert "At scenario.users = 2, hrnp zf N=2 measured" in done.stderr
 
 
+def test_a_key_is_set_at_every_point_or_varied_but_not_both():
+    result = testbed.campaign(BENCH, {"mcs": [2, 6]}, blocks=1, antennas=6, users=1, trials=5)
+    assert [(row["antennas"], row["users"]) for row in result.rows] == [(6, 1)] * 2
+    table = result.table()
+    assert table.headings[-1] == "Decoded, Mbit/s"
+    assert "Variant" not in table.headings
+    assert 0 < float(table.rows[0][-1]) < float(table.rows[1][-1])
+    with pytest.raises(InputError, match="users is also given"):
+        testbed.campaign(BENCH, USERS, users=2)
+
+
 def test_a_folder_of_version_1_opens():
     stored = testbed.open_campaign(VERSION_1)
     assert (stored.varied, stored.blocks) == (("sim.link_loss_db",), 2)
