@@ -60,7 +60,7 @@ def test_a_run_goes_on_once_the_cable_is_back():
 
 def test_a_recording_keeps_the_fault_the_levels_the_calibration_and_the_log(tmp_path, caplog):
     caplog.handler.setLevel(logging.NOTSET)
-    bench = miswired(("unplugged", "user0", 1, {"after": 24}))
+    bench = miswired(("unplugged", "user0", 1, {"after": 40}))
     with pytest.raises(RunFailedError, match="user0 channel 1") as failure:
         testbed.run(bench, blocks=20, out=tmp_path)
     summary, blocks = failure.value.summary, list(open_recording(tmp_path).blocks())
