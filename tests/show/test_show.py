@@ -2,12 +2,14 @@ import doctest
 import io
 import re
 from dataclasses import dataclass
+from itertools import pairwise
+from types import SimpleNamespace
 
 import pytest
 from rich.console import Console
 
 from testbed.errors import InputError
-from testbed.show import Curve, Plot, Shown, Table, cells, looks, plot, table
+from testbed.show import Curve, Plot, Shown, Table, cells, looks, plot, quantities, table
 from testbed.show.drawing import render
 
 TYPED = "_信=$\\frac{$ <b>[red]\x1b[2J"
@@ -36,7 +38,7 @@ class Result(Shown):
         return {"ee": Plot(curves, TYPED, TYPED, TYPED)}
 
 
-@pytest.mark.parametrize("module", [cells, plot, table])
+@pytest.mark.parametrize("module", [cells, plot, quantities, table])
 def test_the_examples_hold(module):
     failed, attempted = doctest.testmod(module)
     assert attempted > failed == 0
@@ -77,6 +79,21 @@ def test_a_figure_is_a_column_wide_and_draws_its_rows():
     pdf = render(figure, "pdf")
     assert re.search(rb"MediaBox \[ 0 0 252 ", pdf)
     assert b"/Type3" not in pdf
+
+
+@pytest.mark.parametrize("x", [(0.01, 10), (1e-3, 0.2), (1, 512), (1e6, 4e7)])
+def test_the_numbers_on_a_logarithmic_axis_stand_apart(x):
+    render(figure := Plot([Curve(x, [1, 2])], "x", "y", log_x=True).figure(), "png", figure.dpi)
+    labels = [t for t in figure.axes[0].get_xticklabels() if x[0] <= t.get_position()[0] <= x[1]]
+    boxes = [label.get_window_extent() for label in labels]
+    assert min(right.x0 - left.x1 for left, right in pairwise(boxes)) > 3
+
+
+def test_named_rows_say_what_they_are_of_and_no_outage_passes_all_users():
+    curve = quantities.OUTAGE.curve(["true"], [SimpleNamespace(outage=0.5, outage_ci95=0.6)])
+    assert curve.bounds == ([0], [100])
+    figure = quantities.OUTAGE.plot([curve], "calibration.enabled").figure()
+    assert figure.axes[0].get_ylabel() == "Calibration enabled"
 
 
 def test_a_colour_has_one_meaning_and_no_curve_needs_its_colour():
