@@ -12,8 +12,9 @@ import numpy as np
 import scipy.fft
 
 from sim.compiling import compiled
-from testbed.arrays import Complex, Index, Real, energy, power, to_db
+from testbed.arrays import Complex, Index, Real, energy, median, power, to_db
 
+_STANDS_OUT = 30
 _FINER = 4
 """The first search for a slope is this much finer than the band can resolve."""
 
@@ -116,8 +117,14 @@ def misfit_db(response: Complex, expected: Complex, variance: float) -> float:
     """How far ``response`` is from ``expected``, each row being free to turn.
 
     Noise of ``variance`` an entry is allowed for, so that a weak link is not taken for a bad one.
+    Drift and motion reach the whole band, so a few subcarriers that stand out, as those on a DC
+    notch do, are left out.
     """
-    return to_db(excess(aligned(response, expected) - expected, variance) / power(expected).sum())
+    error = aligned(response, expected) - expected
+    if error.ndim == 3:
+        sizes = power(error).sum(axis=(1, 2))
+        error = error[sizes <= _STANDS_OUT * median(sizes)]
+    return to_db(excess(error, variance) / power(expected).sum())
 
 
 def smooth_ratio(cross: Complex, weight: Real, degree: int) -> Complex:

@@ -227,7 +227,8 @@ class Judge:
         own += np.minimum(usual.error * scale / 4, 4 * added)  # A notch's tail fades on its own.
         if (over := float((heard.noise / (_NOISIER * (usual.noise + own) + 1e-30)).max())) > 1:
             if proven or not self.learning:
-                return self._filled_silence(heard, usual, plain=over > _NOISIER)
+                notched = self.front_end.dc_pattern is not None and not usual.duty
+                return self._filled_silence(heard, usual, plain=over > _NOISIER * (1 + 9 * notched))
             return _Doubt("interference", over, usual.lasting_takes)
         quieter = _QUIETER * heard.noise < usual.floor
         if quieter.all() and heard.noise.all():  # What was taken for the noise was a long packet.
