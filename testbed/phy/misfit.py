@@ -68,12 +68,14 @@ class Misfit:
         ratios = errors.reshape(-1, slots, length).mean(axis=2) / allowed
         return np.asarray(ratios.max(axis=0) / chance(length * width))
 
-    def is_plain(self) -> bool:
+    def is_plain(self, leeway: float = 1.0) -> bool:
         """Whether some slot or beacon is too far off for that to be chance."""
         train, errors = self._train, self._at_beacons[0]
         usual = self._noise + train.energy * (self._error + train.motion)
-        far = (errors > _PLAIN * chance(train.responses.shape[-1]) * 2 * usual[:, None]).any()
-        return bool(far or (self._sent.size and self.ratios.max() > _PLAIN))
+        far = (
+            errors > leeway * _PLAIN * chance(train.responses.shape[-1]) * 2 * usual[:, None]
+        ).any()
+        return bool(far or (self._sent.size and self.ratios.max() > leeway * _PLAIN))
 
     def cause(self) -> Cause:
         """Of the symbols and beacons furthest off. A slight misfit is somebody's signal."""

@@ -174,7 +174,7 @@ def open_recording(folder: Path | str) -> Recording:
         what = f"holds no {HEADER}" if folder.is_dir() else "is not a folder"
         raise InputError(
             f"{folder} is not a recording: it {what if folder.exists() else 'does not exist'}.",
-            "Give the folder that 'xlmimo run --out' wrote.",
+            "Give the folder that 'xlmimo run --out' wrote, or that of one point of a campaign.",
         )
     for name in (HEADER, JOURNAL):
         if not (folder / name).is_file():

@@ -122,4 +122,4 @@ def test_ofdm_absorbs_a_longer_cable_and_a_single_carrier_names_it():
 def test_a_weak_transmitter_is_not_blamed_on_separate_antennas():
     weak = ("loss", "user0", 0, {"loss_db": 30, "direction": "tx"})
     with pytest.raises(BenchError, match=r"^Too weak: at user0 channel 0, .* transmit port"):
-        next(start(miswired(weak, sim={"environment": "office"}))[1])
+        next(start(miswired(weak, sim={"environment": "office", "doppler_hz": 0}))[1])

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import cycle
 
 import numpy as np
 import pytest
 
 import testbed
+from sim.impairments import Reference
 from testbed.errors import BenchError
 from testbed.phy import ambient
 from testbed.trial.frames.air import LiveAir
@@ -89,7 +91,10 @@ def test_a_flawed_front_end_keeps_95_percent(kind):
     assert shares(seen, quiet(kind)).mean(axis=0).min() > 0.95
 
 
-def test_so_does_a_notch_that_falls_among_the_subcarriers():
+@pytest.mark.parametrize("apart_ppm", [20, 27], ids=["between two", "right on one"])
+def test_so_does_a_notch_that_falls_among_the_subcarriers(monkeypatch, apart_ppm):
+    errors, draw = cycle([apart_ppm / 2e6, -apart_ppm / 2e6]), Reference.draw
+    monkeypatch.setattr(Reference, "draw", lambda *a: replace(draw(*a), error=next(errors)))
     rf = {"carrier_hz": 5.8e9, "sample_rate_hz": 5e6}
     blocks = list(start(lab(sim={"dc_notch_hz": 7500}, rf=rf), BLOCKS, seed=2)[1])
     twins = [block.result for block in start(lab(rf=rf), BLOCKS, seed=2)[1]]

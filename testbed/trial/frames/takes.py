@@ -78,7 +78,8 @@ class Usual:
 
     def falls_db(self, heard: Reception, on: Mask) -> Real:
         """Of each receiving port and each sending one, against the last good frame."""
-        assert self.gains is not None
+        if self.gains is None:
+            return np.zeros(1)
         then, now = (
             np.concatenate([gains[:, on].mean(axis=1), gains[:, on].mean(axis=0)]) + 1e-30
             for gains in (self.gains, link_gains(heard.response))
@@ -162,7 +163,7 @@ class Judge:
         if doubt or own.any():  # The earlier takes showed the same, and no disturbance.
             self.disturbances.clear()
         if not good.all():
-            self._count(_Doubt(misfit.cause(), plain=misfit.is_plain()))
+            self._count(_Doubt(misfit.cause(), plain=misfit.is_plain(self._leeway)))
         if self.usual is not None:
             self.usual = self.usual.after(heard, take.on, learning=self.learning)
         return good
@@ -183,6 +184,12 @@ class Judge:
         same = len(last) == doubt.needed and all(d.cause == doubt.cause for d in last)
         return same and _alike([d.size for d in last])
 
+    @property
+    def _leeway(self) -> float:
+        """A DC notch's error varies widely, so it takes more to name a packet there."""
+        notched = self.front_end.dc_pattern is not None and self.usual and not self.usual.duty
+        return 10.0 if notched else 1.0
+
     def _most_error(self) -> float:
         usual = self.usual
         if usual is None or usual.gains is None:
@@ -192,6 +199,8 @@ class Judge:
     def _doubt(self, take: Take, heard: Reception, misfit: Misfit) -> _Doubt | None:
         assert heard.train is not None
         sound, level = heard.train.sound, float(link_gains(heard.response)[:, take.on].mean())
+        if take.clipped and self.usual and self.usual.falls_db(heard, take.on).min() < -_FALL_DB:
+            return _Doubt("clipping", 1.0, plain=False)  # The link itself has grown louder.
         if self.usual is not None and (doubt := self._noisy(heard, self.usual, level)):
             return doubt
         if heard.scatter > _UNRELATED:
@@ -227,8 +236,7 @@ class Judge:
         own += np.minimum(usual.error * scale / 4, 4 * added)  # A notch's tail fades on its own.
         if (over := float((heard.noise / (_NOISIER * (usual.noise + own) + 1e-30)).max())) > 1:
             if proven or not self.learning:
-                notched = self.front_end.dc_pattern is not None and not usual.duty
-                return self._filled_silence(heard, usual, plain=over > _NOISIER * (1 + 9 * notched))
+                return self._filled_silence(heard, usual, plain=over > _NOISIER * self._leeway)
             return _Doubt("interference", over, usual.lasting_takes)
         quieter = _QUIETER * heard.noise < usual.floor
         if quieter.all() and heard.noise.all():  # What was taken for the noise was a long packet.
@@ -258,7 +266,7 @@ class Judge:
         train, noise = heard.train, heard.noise.mean() / self.modem.full_scale**2
         allowed = (_ROUGHER + usual.wobble_db) * usual.error + DISTORTION * level
         allowed += np.mean(train.echo) / 2 + noise * (chance(train.responses.size) - 1)
-        fall_db = 0.0 if usual.gains is None else float(usual.falls_db(heard, on).max())
+        fall_db = float(usual.falls_db(heard, on).max())
         if (error := float(train.error.mean())) > allowed:
             fell = fall_db > 0.5 + 2 * usual.wobble_db
             return _Doubt("dropout" if fell else "interference", error, plain=error > 3 * allowed)
