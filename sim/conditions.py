@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from sim.clock import Costs
-from sim.geometry import FloorPlan
-from sim.impairments import Impairments
-from sim.propagation import Propagation
-from sim.rooms import CABLE, ROOMS, Paths, Room
+from sim.air.geometry import FloorPlan
+from sim.air.propagation import Propagation
+from sim.air.rooms import CABLE, ROOMS, Paths, Room
+from sim.hardware.clock import Costs
+from sim.hardware.impairments import Impairments
 from sim.streams import Streams, random_phasors
-from sim.traffic import Neighbour, Traffic
+from sim.synthesis.traffic import Neighbour, Traffic
 
 
 @dataclass(frozen=True)

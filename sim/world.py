@@ -15,16 +15,16 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sim.air.propagation import Propagation
 from sim.conditions import Conditions
-from sim.impairments import (
+from sim.hardware.impairments import (
     CONVERTER_NOISE_STEPS,
     THERMAL_DBM_PER_HZ,
     Reference,
 )
-from sim.propagation import Propagation
-from sim.scene import Scene
+from sim.radios.transceiver import RadioSpec, Transceiver
 from sim.streams import Gains, Streams, as_reals
-from sim.transceiver import RadioSpec, Transceiver
+from sim.synthesis.scene import Scene
 
 __all__ = ["Conditions", "RadioSpec", "Transceiver", "World"]
 

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from testbed.mimo.weights import weights
     from testbed.radio.own.base import BaseRadio
     from testbed.record.export import export
-    from testbed.record.reader import open_recording
-    from testbed.record.replay import replay
+    from testbed.record.reading.reader import open_recording
+    from testbed.record.replaying.replay import replay
     from testbed.scenario import Scenario
     from testbed.study.sweep import sweep
     from testbed.view.compare import compare
@@ -41,9 +41,9 @@ _HOMES = {
     "export": "testbed.record.export",
     "load_bench": "testbed.bench",
     "open_campaign": "testbed.campaigns.folder",
-    "open_recording": "testbed.record.reader",
+    "open_recording": "testbed.record.reading.reader",
     "open_survey": "testbed.aperture.folder",
-    "replay": "testbed.record.replay",
+    "replay": "testbed.record.replaying.replay",
     "run": "testbed.api",
     "survey": "testbed.aperture.procedure",
     "sweep": "testbed.study.sweep",

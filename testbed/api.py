@@ -102,8 +102,8 @@ def run(
     with interruptible(keep_hold=True) as interrupts, ExitStack() as stack:
         try:
             if out is not None:
-                from testbed.record.recorder import Recorder
-                from testbed.record.resume import ResumedRecorder, never_began
+                from testbed.record.writing.recorder import Recorder
+                from testbed.record.writing.resume import ResumedRecorder, never_began
 
                 if resume and not never_began(Path(out)):
                     resumed = ResumedRecorder(Path(out), bench, backend, seed, samples)
@@ -114,7 +114,7 @@ def run(
                         Recorder(out, samples=samples is None or samples)
                     )
             if publish is not None:
-                from testbed.view.telemetry import Publisher
+                from testbed.view.publishing.telemetry import Publisher
 
                 followers.append(stack.enter_context(Publisher(publish)))
             return run_trial(

@@ -4,9 +4,10 @@ import errno
 import re
 from dataclasses import dataclass
 
-from sim.chip import Chip, Direction
-from sim.faults import Fault
-from sim.filters import FirFilter
+from sim.hardware.faults import Fault
+from sim.hardware.filters import FirFilter
+from sim.hardware.impairments import CALIBRATION_REACH_HZ
+from sim.hardware.models import BOOT_BANDWIDTH_HZ, RX_BANDWIDTHS_HZ, TX_BANDWIDTHS_HZ
 from sim.iiod.attributes import (
     Attribute,
     Attributes,
@@ -25,8 +26,7 @@ from sim.iiod.context import SHARED_ATTRIBUTES, Channel, Device
 from sim.iiod.cores import RxCore, TxCore, lane_attributes
 from sim.iiod.phy import ChipSync, Emission, Phy, Rig
 from sim.iiod.tones import ToneBank
-from sim.impairments import CALIBRATION_REACH_HZ
-from sim.models import BOOT_BANDWIDTH_HZ, RX_BANDWIDTHS_HZ, TX_BANDWIDTHS_HZ
+from sim.radios.chip import Chip, Direction
 
 _MIN_RATE_HZ = 25_000_000 // 12
 """Without the FIR: the slowest converter clock over the most that the fixed filters decimate."""

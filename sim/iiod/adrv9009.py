@@ -8,8 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from sim.chip import Chip, Direction
-from sim.faults import Fault
+from sim.hardware.faults import Fault
 from sim.iiod.attributes import (
     Attribute,
     Attributes,
@@ -26,6 +25,7 @@ from sim.iiod.context import Channel, Device
 from sim.iiod.cores import RxCore, TxCore
 from sim.iiod.phy import BOOT_TX_GAIN_DB, ChipSync, Emission, Phy, Rig
 from sim.iiod.tones import ToneBank
+from sim.radios.chip import Chip, Direction
 
 _STATES = "radio_on radio_off"
 _CALIBRATIONS = ("rx_phase_correction", "rx_qec", "tx_qec", "tx_lol", "tx_lol_ext", "fhm")

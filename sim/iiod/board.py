@@ -4,13 +4,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 
-from sim.faults import Fault
+from sim.hardware.faults import Fault
+from sim.hardware.models import AD936X, ADRV9009
 from sim.iiod import ad936x, adrv9009
 from sim.iiod.context import Context
 from sim.iiod.daemon import Daemon, record
 from sim.iiod.phy import Emission, Rig
 from sim.iiod.tones import ToneBank
-from sim.models import AD936X, ADRV9009
 from sim.streams import Samples
 from sim.world import Transceiver
 

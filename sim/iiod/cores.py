@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from sim.faults import Fault, Schedule
+from sim.hardware.faults import Fault, Schedule
+from sim.hardware.impairments import FULL_POWER_DBM
+from sim.hardware.models import MAX_BUFFER_BYTES
 from sim.iiod.attributes import Attribute, Attributes, Registers, constant, number, refusal, stored
 from sim.iiod.context import Channel, Device
 from sim.iiod.tones import ToneBank
-from sim.impairments import FULL_POWER_DBM
-from sim.models import MAX_BUFFER_BYTES
-from sim.scene import Scene
 from sim.streams import Samples
-from sim.waveform import convert
+from sim.synthesis.scene import Scene
+from sim.synthesis.waveform import convert
 from sim.world import Transceiver
 
 OVERFLOW_BIT = 4

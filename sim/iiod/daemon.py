@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Self, TypeVar
 
-from sim.faults import Fault, Schedule
+from sim.hardware.faults import Fault, Schedule
 from sim.iiod.context import Context
 from sim.iiod.session import DaemonDeathError, Host, Session, Write
 

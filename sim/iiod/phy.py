@@ -5,10 +5,10 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-from sim.chip import Chip, Direction
-from sim.faults import Fault, Schedule
+from sim.hardware.faults import Fault, Schedule
 from sim.iiod.attributes import Attribute, Attributes, choice, constant, number, refusal
 from sim.iiod.context import Channel
+from sim.radios.chip import Chip, Direction
 from sim.world import Transceiver
 
 BOOT_TX_GAIN_DB = -10.0

@@ -9,10 +9,10 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from sim.faults import Fault, Schedule
+from sim.hardware.faults import Fault, Schedule
+from sim.hardware.models import MAX_BUFFER_BYTES
 from sim.iiod.attributes import Attribute, refusal
 from sim.iiod.context import Context, Core
-from sim.models import MAX_BUFFER_BYTES
 
 MAX_LINE_BYTES = 1024
 MAX_VALUE_BYTES = 2**16

@@ -6,11 +6,11 @@ from itertools import product
 
 import numpy as np
 
-from sim.chip import Chip
 from sim.iiod.attributes import Attribute, flag, number
 from sim.iiod.context import Channel
+from sim.radios.chip import Chip
 from sim.streams import Gains
-from sim.waveform import Tone
+from sim.synthesis.waveform import Tone
 from sim.world import Transceiver
 
 BOOT_SCALE = 0.25

@@ -20,8 +20,8 @@ from testbed.phy.image import ImageProbe, measure_image
 from testbed.phy.modem import FrontEnd, Reception
 from testbed.radio.protocol import Radio, Settings
 from testbed.trial.faults import SignalError
-from testbed.trial.frames.air import Burst, LiveAir
-from testbed.trial.frames.links import Links, Offsets, link_name
+from testbed.trial.link.air import Burst, LiveAir
+from testbed.trial.link.links import Links, Offsets, link_name
 from testbed.trial.setup.habits import listen
 from testbed.trial.setup.ports.gains import Gains
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from sim.faults import Fault
+from sim.hardware.faults import Fault
 from testbed.bench.geometry import GeometryTable
 from testbed.errors import InputError, suggest
 from testbed.schema import (

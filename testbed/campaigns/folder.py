@@ -17,10 +17,10 @@ from pydantic import BaseModel, Field
 from testbed.campaigns.result import Campaign, Point
 from testbed.errors import InputError
 from testbed.newfile import is_draft
-from testbed.record.differences import shown
-from testbed.record.folder import DamageError
-from testbed.record.reader import is_recording, open_recording
-from testbed.record.resume import never_began
+from testbed.record.reading.differences import shown
+from testbed.record.reading.reader import is_recording, open_recording
+from testbed.record.stored.folder import DamageError
+from testbed.record.writing.resume import never_began
 from testbed.study.output.files import write_json
 from testbed.textfile import read_text
 

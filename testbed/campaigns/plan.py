@@ -15,9 +15,9 @@ from testbed.campaigns.steps import Vary, combinations
 from testbed.errors import InputError
 from testbed.radio.backends import REAL_BACKENDS, backend_of, check_opening
 from testbed.radio.protocol import Backend, Radio
-from testbed.record.differences import shown
-from testbed.record.reader import open_recording
-from testbed.record.resume import ResumedRecorder
+from testbed.record.reading.differences import shown
+from testbed.record.reading.reader import open_recording
+from testbed.record.writing.resume import ResumedRecorder
 from testbed.trial.input_files import changed_file, files_note
 from testbed.trial.run import check_counts, check_trial
 

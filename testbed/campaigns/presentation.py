@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from testbed.record.differences import shown
+from testbed.record.reading.differences import shown
 from testbed.show import Plot, Table
 from testbed.show.cells import UNKNOWN, Record, figure
 from testbed.trial.presentation.overview import variant_cells

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.campaigns import presentation
-from testbed.record.differences import shown
+from testbed.record.reading.differences import shown
 from testbed.show import Plot, Shown, Table
 from testbed.trial.presentation.words import merged
 from testbed.trial.summary import Summary

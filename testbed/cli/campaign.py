@@ -110,6 +110,6 @@ def _print(result: "Campaign", as_json: bool) -> None:
     if as_json:
         print_json(result.to_json())
     else:
-        from testbed.view.comparison import campaign_view
+        from testbed.view.summary.terminal import campaign_view
 
         console().print(campaign_view(result))

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from testbed.cli.common import JsonOption, console, print_json
-from testbed.view.endpoint import DEFAULT_ENDPOINT
+from testbed.view.publishing.endpoint import DEFAULT_ENDPOINT
 
 
 def command(
@@ -24,7 +24,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Watch a run live. Attach and leave (Ctrl-C) at any time: the run does not notice."""
-    from testbed.view import monitor
+    from testbed.view.monitoring import monitor
 
     if as_json:
         print_json(monitor.one_snapshot(endpoint, timeout).to_json())

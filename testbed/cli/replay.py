@@ -48,7 +48,7 @@ def command(
 
     With other weights the uplink is measured afresh, and the downlink is only modeled.
     """
-    from testbed.record.replay import replay
+    from testbed.record.replaying.replay import replay
 
     with progress_bar("Blocks") as progress:
         summary = replay(

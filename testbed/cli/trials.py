@@ -108,7 +108,7 @@ def print_summary(summary: "Summary", as_json: bool, details: bool = False) -> N
     if as_json:
         print_json(summary.to_json())
     else:
-        from testbed.view.comparison import comparison
+        from testbed.view.summary.terminal import comparison
 
         console().print(comparison(summary, details=details))
 
@@ -124,7 +124,7 @@ def run_and_print(
         with ExitStack() as stack:
             observers: list[Observer] = [progress]
             if live and console(stderr=True).is_terminal:
-                from testbed.view.live import LiveView
+                from testbed.view.monitoring.live import LiveView
 
                 observers.append(stack.enter_context(LiveView(console(stderr=True))))
             else:

@@ -17,7 +17,7 @@ from testbed.errors import BenchError, InputError
 from testbed.newfile import create_file
 from testbed.radio import doctor
 from testbed.radio.protocol import Identity
-from testbed.trial.frames.air import Shot
+from testbed.trial.link.air import Shot
 
 
 @dataclass

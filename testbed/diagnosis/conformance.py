@@ -13,8 +13,8 @@ from testbed.errors import RadioError
 from testbed.names import printable
 from testbed.radio.backends import open_radios
 from testbed.radio.protocol import Capture, Radio
-from testbed.trial.frames.air import LiveAir
-from testbed.trial.frames.links import Links
+from testbed.trial.link.air import LiveAir
+from testbed.trial.link.links import Links
 from testbed.trial.setup.habits import listen
 from testbed.trial.setup.ports.gains import find_gains
 from testbed.trial.setup.ports.listening import listen_to

@@ -14,8 +14,8 @@ from testbed.phy.alignment import aligned, as_one_row
 from testbed.phy.modem import Reception
 from testbed.radio.protocol import Radio
 from testbed.trial.faults import SignalError
-from testbed.trial.frames.amplitudes import link_gains
-from testbed.trial.frames.links import Links, link_name
+from testbed.trial.link.amplitudes import link_gains
+from testbed.trial.link.links import Links, link_name
 from testbed.trial.setup.calibration import calibrate
 from testbed.trial.setup.echoes import as_ofdm
 from testbed.trial.setup.levels import set_levels

@@ -11,20 +11,20 @@ from itertools import cycle
 
 import numpy as np
 
-from sim.channel import complex_normal
+from sim.fading.channel import complex_normal
 from testbed.arrays import Channel, Real, from_db, power, to_db
 from testbed.bench import Bench
 from testbed.diagnosis.results import Forecast
 from testbed.mimo import sinr
 from testbed.mimo.weights import Weights, weigh
-from testbed.trial.frames.amplitudes import (
+from testbed.trial.frames.uplink_slots import Slots
+from testbed.trial.link.amplitudes import (
     link_gains,
     matched_amplitude,
     safe_amplitudes,
     snr_per_gain,
 )
-from testbed.trial.frames.modems import modem_of
-from testbed.trial.frames.uplink_slots import Slots
+from testbed.trial.link.modems import modem_of
 from testbed.trial.overlay import Overlays
 from testbed.trial.plan import BlockPlan
 from testbed.trial.setup.calibration import Calibration

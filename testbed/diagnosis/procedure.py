@@ -22,7 +22,7 @@ from testbed.log import KeptLog
 from testbed.radio.backends import REAL_BACKENDS, NotSilencedError, backend_of, open_radios
 from testbed.radio.protocol import Backend, Capture, Radio
 from testbed.trial.faults import REMEDIES, Problem, SignalError
-from testbed.trial.frames.air import Shot
+from testbed.trial.link.air import Shot
 from testbed.trial.loop import run_blocks
 from testbed.trial.overlay import Overlays
 from testbed.trial.plan import check_block_fits

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
+from sim.hardware.models import MODELS
 from sim.iiod.board import Board
-from sim.models import MODELS
 from sim.world import World
 from testbed.bench import Bench
 from testbed.errors import BenchError, InputError, suggest

@@ -10,7 +10,7 @@ from zipfile import ZipFile, is_zipfile
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.rooms import Paths
+from sim.air.rooms import Paths
 from testbed.errors import InputError
 from testbed.limits import MAX_PATH_DELAY_S, MAX_PATHS, MAX_PATHS_FILE_BYTES
 from testbed.npzfile import npy_array, npy_header, npz_members

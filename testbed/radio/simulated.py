@@ -7,15 +7,15 @@ from math import ceil, floor, log10
 
 import numpy as np
 
-from sim.clock import Costs
+from sim.air.geometry import FloorPlan, Wall
+from sim.air.rooms import ROOMS, Paths, Room
 from sim.conditions import Conditions
-from sim.filters import FirFilter
-from sim.geometry import FloorPlan, Wall
-from sim.impairments import THERMAL_DBM_PER_HZ, Impairments
-from sim.models import AD936X, BOOT_BANDWIDTH_HZ, MODELS, Model
-from sim.rooms import ROOMS, Paths, Room
-from sim.traffic import BLUETOOTH_CENTRE_HZ, STANDARDS, Traffic
-from sim.waveform import highest_code
+from sim.hardware.clock import Costs
+from sim.hardware.filters import FirFilter
+from sim.hardware.impairments import THERMAL_DBM_PER_HZ, Impairments
+from sim.hardware.models import AD936X, BOOT_BANDWIDTH_HZ, MODELS, Model
+from sim.synthesis.traffic import BLUETOOTH_CENTRE_HZ, STANDARDS, Traffic
+from sim.synthesis.waveform import highest_code
 from sim.world import RadioSpec, Transceiver, World
 from testbed.arrays import Complex, Mask
 from testbed.bench import Bench

@@ -13,7 +13,7 @@ from testbed.released import any_of, the_rest_from
 from testbed.trial.faults import SignalError
 from testbed.trial.frames import downlink as today
 from testbed.trial.frames.downlink_csi import DownlinkCsi
-from testbed.trial.frames.links import Links
+from testbed.trial.link.links import Links
 from testbed.trial.plan import BlockPlan
 
 

@@ -4,8 +4,8 @@ from testbed.mimo.weights import Weights
 from testbed.released import any_of, the_rest_from
 from testbed.trial.frames.downlink import Beams, Downlink
 from testbed.trial.frames.downlink_csi import by_reciprocity
-from testbed.trial.frames.links import Links
 from testbed.trial.frames.uplink import Uplink
+from testbed.trial.link.links import Links
 from testbed.trial.plan import BlockPlan
 from testbed.trial.results import Outcome
 from testbed.trial.scoring import score as today

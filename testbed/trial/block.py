@@ -12,8 +12,8 @@ from testbed.trial.faults import SignalError
 from testbed.trial.frames.coded import Report, deliver_downlink, deliver_uplink
 from testbed.trial.frames.downlink import Downlink, form_beams, measure_downlink
 from testbed.trial.frames.downlink_csi import DownlinkCsi, by_feedback, by_reciprocity
-from testbed.trial.frames.links import Links
 from testbed.trial.frames.uplink import Uplink, measure_uplink, probe_uplink, repeat_uplink
+from testbed.trial.link.links import Links
 from testbed.trial.plan import SELECTOR_STREAM, BlockPlan, block_rng
 from testbed.trial.results import Delivery, Outcome
 from testbed.trial.scoring.score import Sent, measure_sinr, score

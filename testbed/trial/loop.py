@@ -13,7 +13,7 @@ from testbed.mimo.processing import Processing
 from testbed.radio.protocol import Radio
 from testbed.trial.block import measure
 from testbed.trial.faults import SignalError
-from testbed.trial.frames.links import Links
+from testbed.trial.link.links import Links
 from testbed.trial.margins import Margins
 from testbed.trial.overlay import Overlays
 from testbed.trial.plan import OVERLAY_STREAM, BlockPlan, block_rng, queue_of

@@ -7,7 +7,7 @@ import numpy as np
 from testbed.arrays import Real
 from testbed.bench import Bench
 from testbed.coding.outer_loop import OuterLoop
-from testbed.trial.frames.modems import modem_of
+from testbed.trial.link.modems import modem_of
 from testbed.trial.results import BlockResult
 
 

@@ -13,7 +13,7 @@ from testbed.study.channel_files import ChannelSet
 from testbed.study.draws import ChannelSource, Factors
 from testbed.study.reference import reference
 from testbed.study.rows import Row
-from testbed.trial.frames.amplitudes import link_gains
+from testbed.trial.link.amplitudes import link_gains
 from testbed.trial.wiring import Wiring
 
 _PEAK_STRIDE = 1009

@@ -12,8 +12,8 @@ from testbed.errors import InputError
 from testbed.limits import MAX_BLOCK_SAMPLES, MAX_VARIANTS
 from testbed.mimo.processing import Processing
 from testbed.phy.symbols import known_symbols
-from testbed.trial.frames.link_state import Offsets
-from testbed.trial.frames.modems import REVISION, modem_of
+from testbed.trial.link.modems import REVISION, modem_of
+from testbed.trial.link.state import Offsets
 from testbed.trial.setup.calibration import Calibration
 from testbed.trial.wiring import Wiring
 

@@ -13,9 +13,9 @@ from testbed.phy.ofdm import Numerology
 from testbed.radio.protocol import Backend, Identity, Origin
 from testbed.study.rows import Row
 from testbed.trial.faults import Reason
-from testbed.trial.frames.air import Shot
-from testbed.trial.frames.link_state import Spoilt
-from testbed.trial.frames.modems import modem_of
+from testbed.trial.link.air import Shot
+from testbed.trial.link.modems import modem_of
+from testbed.trial.link.state import Spoilt
 from testbed.trial.plan import BlockPlan
 from testbed.trial.scoring.own_functions import OwnWork
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 from testbed.bench import Bench
 from testbed.errors import BenchError, XlmimoError, exhaustion
 from testbed.limits import MAX_BLOCKS, MAX_FRAME_SAMPLES
+from testbed.meters import Meter, open_meter
 from testbed.names import printable
 from testbed.radio.backends import REAL_BACKENDS, backend_of, open_radios
-from testbed.radio.meters import Meter, open_meter
 from testbed.radio.protocol import Backend, Radio
 from testbed.trial.faults import REMEDIES
 from testbed.trial.input_files import files_note

@@ -10,7 +10,7 @@ import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim.channel import complex_normal
+from sim.fading.channel import complex_normal
 from testbed.errors import InputError
 from testbed.study.channel_files import load_channels
 

@@ -10,7 +10,7 @@ import tomlkit
 from typer.testing import CliRunner
 
 import testbed
-from sim.faults import Fault
+from sim.hardware.faults import Fault
 from testbed.cli.app import app
 from testbed.errors import InputError
 from testbed.radio.emulated import emulated_bench

@@ -7,7 +7,7 @@ import pytest
 from sim.iiod.daemon import Daemon
 from sim.instruments import Supply, sensor_board
 from testbed.errors import BenchError, InputError, MissingExtraError
-from testbed.radio.meters import open_meter, sampling
+from testbed.meters import open_meter, sampling
 
 
 @pytest.fixture(autouse=True)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from testbed.bench.meter import LogFormat, MeterTable
 from testbed.errors import InputError
 from testbed.limits import MAX_METER_LOG_BYTES
-from testbed.radio.meters import log, open_meter, read_power_log
+from testbed.meters import log, open_meter, read_power_log
 
 T = datetime(2026, 3, 17, 14, 5, 7, tzinfo=UTC).timestamp()
 A, B = "2026-03-17T14:05:07Z", "2026-03-17T14:05:08Z"

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from testbed.radio.meters.readings import Readings
+from testbed.meters.readings import Readings
 
 T = 1_800_000_000.0
 

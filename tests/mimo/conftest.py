@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import testbed
-from sim.channel import complex_normal, draw_channels
+from sim.fading.channel import complex_normal, draw_channels
 from testbed.mimo.pilots import ls_error_variance
 
 

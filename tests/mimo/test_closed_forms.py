@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import testbed
-from sim.channel import complex_normal
+from sim.fading.channel import complex_normal
 from testbed.mimo import sinr
 from testbed.mimo.pilots import ls_error_variance, ls_estimate, pilot_book
 from testbed.mimo.selection import hrnp_scores

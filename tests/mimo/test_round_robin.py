@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import testbed
-from sim.channel import complex_normal
+from sim.fading.channel import complex_normal
 from tests.benches import small_bench
 
 SIZES = st.integers(1, 3), st.integers(1, 12), st.integers(1, 5)

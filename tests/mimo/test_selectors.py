@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import testbed
-from sim.channel import complex_normal
+from sim.fading.channel import complex_normal
 from testbed.errors import InputError
 from testbed.mimo import flops
 from testbed.mimo.processing import SCHEMES

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 from typer.testing import CliRunner
 
-from sim.faults import Fault
+from sim.hardware.faults import Fault
 from sim.iiod.daemon import Daemon
 from testbed.bench.boards import board_profiles
 from testbed.cli.app import app

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from sim.faults import Fault
+from sim.hardware.faults import Fault
 from testbed.errors import InputError, RadioError, RadioLostError
 from testbed.radio.backends import NotSilencedError
 from testbed.radio.parallel import capture_all

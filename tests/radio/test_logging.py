@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.live import Live
 from typer.testing import CliRunner
 
-from sim.faults import Fault
+from sim.hardware.faults import Fault
 from testbed.cli.app import app
 from testbed.cli.verbosity import with_verbosity
 from testbed.errors import RadioError, RadioLostError

@@ -12,7 +12,7 @@ import pytest
 from typer.testing import CliRunner
 
 import testbed
-from sim.faults import Fault
+from sim.hardware.faults import Fault
 from sim.iiod.daemon import Daemon
 from testbed.cli.app import app
 from testbed.errors import InputError, RadioError

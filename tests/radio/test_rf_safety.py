@@ -7,7 +7,7 @@ import time
 import pytest
 
 import testbed
-from sim.faults import Fault
+from sim.hardware.faults import Fault
 from sim.iiod.attributes import refusal
 from sim.iiod.phy import Phy
 from testbed.bench.radios import Safety

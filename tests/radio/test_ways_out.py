@@ -10,7 +10,7 @@ from subprocess import PIPE
 
 import pytest
 
-from sim.faults import Fault
+from sim.hardware.faults import Fault
 from testbed.errors import InputError, RadioError
 from testbed.radio import backends
 from testbed.radio.backends import open_radios

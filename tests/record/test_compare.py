@@ -10,7 +10,7 @@ import pytest
 import testbed
 from testbed.cli.app import app
 from testbed.errors import InputError
-from testbed.record.recorder import Recorder
+from testbed.record.writing.recorder import Recorder
 from testbed.trial.results import MeterInfo
 from tests.benches import small_bench
 

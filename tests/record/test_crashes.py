@@ -8,14 +8,14 @@ import pytest
 
 import testbed
 from testbed.errors import BenchError
-from testbed.record.reader import open_recording
-from testbed.record.samples import Datasets
+from testbed.record.reading.reader import open_recording
+from testbed.record.stored.samples import Datasets
 from tests.benches import small_bench
 
 KILLED_IN_THE_FOURTH_BLOCK = """
 import os, signal, sys
 import testbed
-from testbed.record.samples import Datasets
+from testbed.record.stored.samples import Datasets
 from tests.benches import small_bench
 
 append, uplinks = Datasets.append, []

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import testbed
 from testbed.errors import InputError
-from testbed.record.reader import open_recording
+from testbed.record.reading.reader import open_recording
 
 DATA = "00-array0-ch1-ci16.sigmf-data"
 

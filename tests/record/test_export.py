@@ -14,8 +14,8 @@ import testbed
 from testbed.errors import InputError
 from testbed.mimo import sinr
 from testbed.record.export import array_files, write
-from testbed.record.recorder import Recorder
-from testbed.view import captions
+from testbed.record.writing.recorder import Recorder
+from testbed.view.summary import captions
 from tests.benches import small_bench
 
 VERSION_1 = Path(__file__).with_name("version-1")

@@ -5,7 +5,7 @@ import pytest
 
 import testbed
 from testbed.errors import InputError
-from testbed.record.reader import open_recording
+from testbed.record.reading.reader import open_recording
 from tests.benches import small_bench
 
 FEW = {"trials": 4}

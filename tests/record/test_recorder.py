@@ -15,10 +15,10 @@ import testbed
 from testbed.bench import Bench
 from testbed.errors import BenchError, InputError
 from testbed.radio.protocol import Capture
-from testbed.record.reader import is_recording, open_recording
-from testbed.record.recorder import Recorder
-from testbed.record.samples import Datasets
-from testbed.trial.frames.air import Shot
+from testbed.record.reading.reader import is_recording, open_recording
+from testbed.record.stored.samples import Datasets
+from testbed.record.writing.recorder import Recorder
+from testbed.trial.link.air import Shot
 from tests.benches import small_bench
 
 

@@ -6,8 +6,8 @@ import pytest
 
 import testbed
 from testbed.errors import InputError
-from testbed.record.reader import open_recording
-from testbed.record.recorder import Recorder
+from testbed.record.reading.reader import open_recording
+from testbed.record.writing.recorder import Recorder
 from tests.benches import UNMASKED, small_bench
 
 BENCHES = {

@@ -14,16 +14,16 @@ import pytest
 import testbed
 from testbed.cli.app import app
 from testbed.errors import InputError
-from testbed.record import resume as resuming
-from testbed.record.recorder import Recorder
-from testbed.record.samples import Datasets
+from testbed.record.stored.samples import Datasets
+from testbed.record.writing import resume as resuming
+from testbed.record.writing.recorder import Recorder
 from tests.benches import small_bench
 
 HERE = Path(__file__).parent
 KILLED_IN_THE_SECOND_NEW_BLOCK = """
 import os, signal, sys
 import testbed
-from testbed.record.samples import Datasets
+from testbed.record.stored.samples import Datasets
 from tests.benches import small_bench
 
 append, uplinks = Datasets.append, []

@@ -11,14 +11,14 @@ import pytest
 import testbed
 from testbed.errors import InputError
 from testbed.radio.signals import Interrupted
-from testbed.record.digests import Hasher
-from testbed.record.recorder import Recorder
+from testbed.record.writing.digests import Hasher
+from testbed.record.writing.recorder import Recorder
 from tests.benches import small_bench
 
 KILLED_IN_THE_FIRST_BLOCK = """
 import os, signal, sys
 import testbed
-from testbed.record.recorder import Recorder
+from testbed.record.writing.recorder import Recorder
 from tests.benches import small_bench
 
 Recorder._append = lambda *_: os.kill(os.getpid(), signal.SIGKILL)

@@ -3,8 +3,8 @@ import json
 import numpy as np
 
 import testbed
-from testbed.record.reader import open_recording
-from testbed.record.stored_bench import restore_bench, store_bench, with_other_weights
+from testbed.record.reading.reader import open_recording
+from testbed.record.stored.bench import restore_bench, store_bench, with_other_weights
 from testbed.trial.wiring import Wiring
 from tests.benches import small_bench
 

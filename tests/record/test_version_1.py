@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import testbed
-from testbed.record.reader import open_recording
+from testbed.record.reading.reader import open_recording
 
 FOLDER = Path(__file__).with_name("version-1")
 

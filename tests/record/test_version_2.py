@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import testbed
-from testbed.record.playback import Playback
+from testbed.record.reading.playback import Playback
 from tests.record.test_version_1 import figures
 
 FOLDER = Path(__file__).with_name("version-2")

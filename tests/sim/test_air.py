@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim import kernels
-from sim.impairments import Impairments, Reference
-from sim.models import MODELS
-from sim.propagation import Propagation
+from sim.air.propagation import Propagation
+from sim.hardware.impairments import Impairments, Reference
+from sim.hardware.models import MODELS
 from sim.streams import Streams
+from sim.synthesis import kernels
 from sim.world import Conditions, RadioSpec, World
 from testbed.bench import Bench
 from testbed.bench.boards import board_profiles

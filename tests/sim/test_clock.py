@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from sim.models import MODELS
+from sim.hardware.models import MODELS
 from sim.world import Conditions, RadioSpec, World
 from testbed.radio.backends import open_radios
 

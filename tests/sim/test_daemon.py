@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from sim.faults import Fault
+from sim.hardware.faults import Fault
 from sim.iiod.ad936x import Fir
 from sim.iiod.adrv9009 import Profile
 from sim.iiod.context import Context

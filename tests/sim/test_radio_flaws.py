@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from sim.amplifier import distort
-from sim.filters import Filters, FirFilter
+from sim.hardware.filters import Filters, FirFilter
+from sim.synthesis.amplifier import distort
 from testbed.radio.backends import open_radios
 
 N = 4096

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from sim.impairments import Impairments
-from sim.models import MODELS
-from sim.propagation import Propagation
-from sim.rooms import ROOMS, Paths
+from sim.air.propagation import Propagation
+from sim.air.rooms import ROOMS, Paths
+from sim.hardware.impairments import Impairments
+from sim.hardware.models import MODELS
 from sim.world import Conditions, RadioSpec, World
 from testbed.radio.simulated import build_world
 

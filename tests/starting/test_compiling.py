@@ -73,7 +73,7 @@ def test_with_nowhere_to_write_it_compiles_and_says_how_to_keep_it(start, monkey
 
 
 def test_nothing_that_an_emulated_board_runs_is_left_to_compile():
-    from sim import kernels
+    from sim.synthesis import kernels
 
     found = [value for value in vars(kernels).values() if hasattr(value, "py_func")]
     assert found

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sim.channel import complex_normal, draw_channels, draw_h, draw_visibility, path_gain
+from sim.fading.channel import complex_normal, draw_channels, draw_h, draw_visibility, path_gain
 from testbed.scenario import Scenario
 
 

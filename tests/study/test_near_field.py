@@ -5,8 +5,8 @@ import pytest
 from scipy.special import fresnel
 
 import testbed
-from sim.channel import path_gain
-from sim.near_field import draw_spherical_fading
+from sim.fading.channel import path_gain
+from sim.fading.near_field import draw_spherical_fading
 from testbed.errors import InputError
 from testbed.scenario import Scenario
 from testbed.study.draws import MODEL

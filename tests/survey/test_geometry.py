@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim.geometry import FloorPlan, Wall
+from sim.air.geometry import FloorPlan, Wall
 from testbed.errors import InputError
 from testbed.radio.simulated import build_world
 from tests.benches import room_bench

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sim.channel import complex_normal
+from sim.fading.channel import complex_normal
 from testbed.aperture import Survey
 from testbed.aperture.bridges import Bridges, Step
 from testbed.aperture.layout import Layout

@@ -6,12 +6,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sim.channel import complex_normal
+from sim.fading.channel import complex_normal
 from testbed.phy.alignment import as_one_row, misfit_db
 from testbed.trial import block
-from testbed.trial.frames.air import LiveAir
-from testbed.trial.frames.links import Links
-from testbed.trial.frames.modems import modem_of
+from testbed.trial.link.air import LiveAir
+from testbed.trial.link.links import Links
+from testbed.trial.link.modems import modem_of
 from testbed.trial.results import Delivery, Header
 from testbed.trial.scoring.delivered import DeliveryTally, wilson_interval
 from testbed.trial.scoring.score import measure_sinr

@@ -6,7 +6,7 @@ import pytest
 
 import testbed
 from testbed.errors import BenchError
-from testbed.record.reader import open_recording
+from testbed.record.reading.reader import open_recording
 from testbed.trial.run import RunFailedError
 from tests.benches import FEW_RETAKES, UNMASKED, miswired, start
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import testbed
-from sim.channel import complex_normal
+from sim.fading.channel import complex_normal
 from testbed.errors import BenchError, InputError
-from testbed.trial.frames.links import misfit_db
+from testbed.trial.link.links import misfit_db
 from testbed.trial.setup.calibration import fit_reciprocity
 from testbed.trial.wiring import Wiring
 from tests.benches import FEW_RETAKES, bench_of, room_bench, small_bench, start

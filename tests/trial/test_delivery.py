@@ -11,7 +11,7 @@ from testbed.arrays import power
 from testbed.coding.adaptation import choose_mcs
 from testbed.errors import InputError
 from testbed.trial.frames import coded
-from testbed.trial.frames.air import LiveAir
+from testbed.trial.link.air import LiveAir
 from testbed.trial.run import run_trial
 from testbed.trial.scoring.delivered import wilson_interval
 from tests.benches import NONE, room_bench, small_bench

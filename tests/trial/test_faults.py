@@ -6,7 +6,7 @@ import pytest
 import tomlkit
 
 import testbed
-from sim.faults import Fault
+from sim.hardware.faults import Fault
 from testbed.errors import BenchError
 from testbed.radio.emulated import emulated_bench
 from testbed.radio.silence import silence_bench

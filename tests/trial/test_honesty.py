@@ -8,9 +8,9 @@ import pytest
 import testbed
 from testbed.arrays import power
 from testbed.phy.symbols import known_symbols
-from testbed.trial.frames.air import LiveAir
-from testbed.trial.frames.links import Links
 from testbed.trial.frames.uplink import measure_uplink
+from testbed.trial.link.air import LiveAir
+from testbed.trial.link.links import Links
 from testbed.trial.plan import uplink_slot_symbols
 from testbed.trial.wiring import Wiring
 from tests.benches import NONE, UNMASKED, bench_of, start

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from testbed.trial.frames.air import LiveAir
+from testbed.trial.link.air import LiveAir
 from tests.benches import room_bench, start
 
 

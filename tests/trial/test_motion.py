@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import testbed
 from testbed.radio.simulated import SimRadio
-from testbed.trial.frames.air import LiveAir
+from testbed.trial.link.air import LiveAir
 from testbed.trial.plan import BlockPlan, queue_of
 from tests.benches import room_bench, small_bench, start
 

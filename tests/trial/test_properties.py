@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim.channel import complex_normal
+from sim.fading.channel import complex_normal
 from testbed.arrays import power
 from testbed.bench.method import Waveform
 from testbed.errors import InputError

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import testbed
-from sim.impairments import Reference
+from sim.hardware.impairments import Reference
 from testbed.errors import BenchError
 from testbed.phy import ambient
-from testbed.trial.frames.air import LiveAir
+from testbed.trial.link.air import LiveAir
 from tests.benches import room_bench, start
 
 WAVEFORMS = {"ofdm": "office", "single-carrier": "cable"}

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sim.channel import complex_normal
-from sim.impairments import Reference
+from sim.fading.channel import complex_normal
+from sim.hardware.impairments import Reference
 from testbed.errors import BenchError, RadioLostError
-from testbed.trial.frames.air import LiveAir
-from testbed.trial.frames.links import change_db
+from testbed.trial.link.air import LiveAir
+from testbed.trial.link.links import change_db
 from testbed.trial.setup import rig
 from tests.benches import NONE, room_bench, small_bench, start
 

@@ -6,9 +6,9 @@ from functools import cache
 import pytest
 
 import testbed
-from sim.impairments import Reference
+from sim.hardware.impairments import Reference
 from testbed.errors import BenchError
-from testbed.trial.frames.air import LiveAir
+from testbed.trial.link.air import LiveAir
 from tests.benches import FARM, NONE, bench_of, room_bench, se, start
 
 ROOMS = ["home", "office", "hall"]

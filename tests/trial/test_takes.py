@@ -7,7 +7,7 @@ import pytest
 
 from testbed.phy.modem import MAX_OFFSET, UNKNOWN, FrontEnd
 from testbed.phy.ofdm import Numerology, Ofdm
-from testbed.trial.frames.takes import Judge, Take, Usual
+from testbed.trial.link.takes import Judge, Take, Usual
 from tests.phy.frames import NOISE, SLOTS, Frame
 
 MODEM = Ofdm(Numerology(subcarriers=16), full_scale=1.0)

@@ -9,9 +9,9 @@ from rich.console import Console
 
 import testbed
 from testbed.trial.scoring.tally import Tally
-from testbed.view.dashboard import Dashboard
-from testbed.view.feed import Feed
-from testbed.view.tracker import Tracker
+from testbed.view.monitoring.dashboard import Dashboard
+from testbed.view.publishing.feed import Feed
+from testbed.view.publishing.tracker import Tracker
 from tests.benches import small_bench
 from tests.record.keeper import Keeper
 

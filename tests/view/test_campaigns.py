@@ -10,10 +10,10 @@ from rich.console import Console
 from testbed.campaigns.result import Campaign, Point
 from testbed.errors import InputError
 from testbed.show import Plot
-from testbed.view.comparison import campaign_view
 from testbed.view.report import files, page
 from testbed.view.report.files import drafting
 from testbed.view.report.plain import campaign_page
+from testbed.view.summary.terminal import campaign_view
 
 
 def at(summary, mbit_per_j, **settings):

@@ -10,8 +10,8 @@ from testbed.show.cells import figure
 from testbed.trial.results import MeterInfo
 from testbed.trial.scoring.causes import disturbance_notes
 from testbed.trial.summary import BestN
-from testbed.view import captions, tables
-from testbed.view.comparison import comparison
+from testbed.view.summary import captions, tables
+from testbed.view.summary.terminal import comparison
 from tests.benches import small_bench
 
 

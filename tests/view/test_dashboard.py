@@ -8,11 +8,11 @@ from rich.cells import cell_len
 from rich.console import Console
 
 from testbed.trial.results import MeterInfo
-from testbed.view import panels
-from testbed.view.feed import Feed
-from testbed.view.glyphs import ASCII, UNICODE
-from testbed.view.live import LiveView
-from testbed.view.tracker import Tracker
+from testbed.view.monitoring import panels
+from testbed.view.monitoring.glyphs import ASCII, UNICODE
+from testbed.view.monitoring.live import LiveView
+from testbed.view.publishing.feed import Feed
+from testbed.view.publishing.tracker import Tracker
 
 PANELS = ("Array", "SE up", "SE down", "EE,", "Variants", "I/Q", "Radios", "Flagged")
 

@@ -5,8 +5,8 @@ from contextlib import nullcontext
 
 from rich.console import Console
 
-from testbed.view import keyboard, monitor
-from testbed.view.feed import Feed
+from testbed.view.monitoring import keyboard, monitor
+from testbed.view.publishing.feed import Feed
 
 
 def test_keys_are_read_without_a_line_end_and_the_terminal_is_put_back(monkeypatch):

@@ -14,15 +14,15 @@ import pytest
 import testbed
 from testbed.cli.app import app
 from testbed.errors import InputError
-from testbed.record.folder import JOURNAL
-from testbed.record.recorder import Recorder
+from testbed.record.stored.folder import JOURNAL
+from testbed.record.writing.recorder import Recorder
 from testbed.show.cells import figure
 from testbed.trial.results import MeterInfo
 from testbed.trial.summary import KINDS
-from testbed.view import captions
 from testbed.view.report import block_figures, gap_figure, page, write_report
 from testbed.view.report.error_rate_figures import error_rates
 from testbed.view.report.history import MOST_FAULTS, MOST_STEPS, History
+from testbed.view.summary import captions
 
 
 class Page(HTMLParser):

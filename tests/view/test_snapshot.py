@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from testbed.limits import MAX_ANTENNAS, MAX_RADIOS, MAX_TELEMETRY_BYTES, MAX_USERS
 from testbed.trial.results import MeterInfo
 from testbed.view.cells import shrink
-from testbed.view.snapshot import MAX_FAULTS, MAX_TREND, UnreadableError, decode, encode
+from testbed.view.publishing.snapshot import MAX_FAULTS, MAX_TREND, UnreadableError, decode, encode
 
 
 def test_means_are_those_of_the_summary(trial):
@@ -60,7 +60,7 @@ def test_each_variant_has_its_own_means_and_block(trial):
 
 
 def test_variants_that_do_not_fit_keep_their_means(trial, screen, monkeypatch):
-    monkeypatch.setattr("testbed.view.tracker.MAX_TELEMETRY_BYTES", 200_000)
+    monkeypatch.setattr("testbed.view.publishing.tracker.MAX_TELEMETRY_BYTES", 200_000)
     snapshot = trial.tracked().snapshot()
     assert [bool(snapshot.showing(place).block) for place in range(4)] == [True, True, False, False]
     assert snapshot.variants[3].ee_bit_per_j == trial.summary.variants[3].measured.ee_bit_per_j

@@ -16,12 +16,12 @@ from typer.testing import CliRunner
 from testbed.cli.app import app
 from testbed.errors import BenchError, InputError
 from testbed.limits import MAX_TELEMETRY_BYTES
-from testbed.view import feed
-from testbed.view.endpoint import parse_endpoint
-from testbed.view.feed import Subscriber
-from testbed.view.monitor import follow
-from testbed.view.snapshot import encode
-from testbed.view.telemetry import Publisher
+from testbed.view.monitoring.monitor import follow
+from testbed.view.publishing import feed
+from testbed.view.publishing.endpoint import parse_endpoint
+from testbed.view.publishing.feed import Subscriber
+from testbed.view.publishing.snapshot import encode
+from testbed.view.publishing.telemetry import Publisher
 
 
 def until(subscriber, wanted):
@@ -121,7 +121,7 @@ def test_a_failure_before_the_start_is_published():
 
 def test_a_monitor_that_never_reads_holds_nothing_up(trial, monkeypatch):
     large, sent = trial.enlarged(2048, 512, 2).snapshot(), threading.Semaphore(0)
-    monkeypatch.setattr("testbed.view.telemetry.PERIOD_S", 0)
+    monkeypatch.setattr("testbed.view.publishing.telemetry.PERIOD_S", 0)
     monkeypatch.setattr(Publisher, "snapshot", lambda _: sent.release() or large)
     publisher = Publisher("0").__enter__()
     with Subscriber(publisher.endpoint) as subscriber:

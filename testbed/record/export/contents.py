@@ -12,10 +12,10 @@ from testbed.bench import Bench
 from testbed.mimo import sinr
 from testbed.mimo.processing import Processing
 from testbed.phy.alignment import subcarrier_numbers
-from testbed.record.block import RecordedBlock
 from testbed.record.export.level import SCALING, level_arrays
-from testbed.record.reader import Recording
-from testbed.trial.frames.modems import modem_of
+from testbed.record.reading.block import RecordedBlock
+from testbed.record.reading.reader import Recording
+from testbed.trial.link.modems import modem_of
 from testbed.trial.results import BlockResult, Header, Outcome
 
 Arrays = dict[str, NDArray[Any]]

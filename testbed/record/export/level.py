@@ -3,7 +3,7 @@
 import numpy as np
 
 from testbed.arrays import Real, power, to_db
-from testbed.record.block import RecordedBlock
+from testbed.record.reading.block import RecordedBlock
 from testbed.trial.setup.ports.gains import Gains
 from testbed.trial.wiring import Wiring
 

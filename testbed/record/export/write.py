@@ -13,11 +13,11 @@ from typing import Any
 
 from testbed.errors import BenchError, InputError
 from testbed.names import csv_text
-from testbed.record.block import variant_number
 from testbed.record.export.array_files import MAX_MAT_BYTES, spool, write_mat, write_npz
 from testbed.record.export.contents import Arrays, block_arrays, run_facts, user_rows
-from testbed.record.folder import DamageError, Skipped
-from testbed.record.reader import Entry, Recording, open_recording, refuse
+from testbed.record.reading.block import variant_number
+from testbed.record.reading.reader import Entry, Recording, open_recording, refuse
+from testbed.record.stored.folder import DamageError, Skipped
 from testbed.trial.summary import Summary
 
 _NO_SAMPLES = (

@@ -9,7 +9,7 @@ from math import ceil
 
 import numpy as np
 
-from sim.channel import complex_normal
+from sim.fading.channel import complex_normal
 from testbed.arrays import Channel
 from testbed.mimo.pilots import ls_error_variance
 from testbed.scenario import Scenario

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sim.channel import Geometry, complex_normal, draw_band_h, draw_channels
-from sim.near_field import NearField, draw_spherical_fading
+from sim.fading.channel import Geometry, complex_normal, draw_band_h, draw_channels
+from sim.fading.near_field import NearField, draw_spherical_fading
 from testbed.arrays import Channel, Real
 from testbed.errors import InputError
 from testbed.scenario import Scenario

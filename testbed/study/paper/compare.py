@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sim.channel import draw_visibility
+from sim.fading.channel import draw_visibility
 from testbed.mimo import flops
 from testbed.mimo.processing import Scheme
 from testbed.scenario import TABLE_I

@@ -7,7 +7,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sim.channel import antenna_x_m, draw_channels
+from sim.fading.channel import antenna_x_m, draw_channels
 from testbed.mimo.weights import weights
 from testbed.scenario import TABLE_I
 from testbed.show.drawing import COLUMN_IN, STYLE, StyledFigure

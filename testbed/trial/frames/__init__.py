@@ -1,1 +1,1 @@
-"""Exchanging frames: what goes on air in each direction, and what is made of the captures."""
+"""What a block sends in each direction, and what is made of what arrives."""

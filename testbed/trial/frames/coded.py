@@ -18,8 +18,8 @@ from testbed.mimo.pilots import ls_estimate, pilot_book
 from testbed.mimo.weights import Weights
 from testbed.trial.frames.downlink import Beams, measure_downlink
 from testbed.trial.frames.downlink_csi import DownlinkCsi
-from testbed.trial.frames.links import Links
 from testbed.trial.frames.uplink import Uplink, repeat_uplink
+from testbed.trial.link.links import Links
 from testbed.trial.plan import BlockPlan
 from testbed.trial.results import Delivery
 

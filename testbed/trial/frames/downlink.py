@@ -11,10 +11,10 @@ import numpy as np
 from testbed.arrays import Channel, Complex, Mask, Real, median
 from testbed.mimo.combining import precoder
 from testbed.mimo.weights import Weights
-from testbed.trial.frames.amplitudes import matched_amplitude, safe_amplitudes, snr_per_gain
 from testbed.trial.frames.downlink_csi import DownlinkCsi
-from testbed.trial.frames.links import Links
 from testbed.trial.frames.motion import MODES, Part
+from testbed.trial.link.amplitudes import matched_amplitude, safe_amplitudes, snr_per_gain
+from testbed.trial.link.links import Links
 from testbed.trial.plan import BlockPlan
 from testbed.trial.wiring import Station
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from testbed.arrays import Channel, Complex, Real, power
 from testbed.mimo.pilots import ls_estimate, pilot_book
-from testbed.trial.frames.amplitudes import safe_amplitudes
 from testbed.trial.frames.downlink_slots import hear_user_slots
-from testbed.trial.frames.links import Links
 from testbed.trial.frames.uplink import Uplink
+from testbed.trial.link.amplitudes import safe_amplitudes
+from testbed.trial.link.links import Links
 from testbed.trial.plan import BlockPlan
 from testbed.trial.wiring import Wiring
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from testbed.arrays import Complex, Index, Mask, Real
 from testbed.phy.alignment import aligning_phasors
-from testbed.trial.frames.links import Links, Steer, mean_noise
+from testbed.trial.link.links import Links, Steer, mean_noise
 from testbed.trial.wiring import Station
 
 Expected = Callable[[int], Complex]

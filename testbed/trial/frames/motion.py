@@ -15,11 +15,11 @@ from testbed.arrays import Complex, Mask, Real, power
 from testbed.bench.method import Motion
 from testbed.mimo.pilots import pilot_book
 from testbed.phy.alignment import aligned, misfit_db
-from testbed.trial.frames.amplitudes import safe_amplitudes
 from testbed.trial.frames.downlink_csi import DownlinkCsi
 from testbed.trial.frames.downlink_slots import hear_user_slots
-from testbed.trial.frames.links import Links
-from testbed.trial.frames.sounding import Sounding
+from testbed.trial.link.amplitudes import safe_amplitudes
+from testbed.trial.link.links import Links
+from testbed.trial.link.sounding import Sounding
 from testbed.trial.wiring import Station
 
 _NEGLIGIBLE, _GRADUAL = 1e-4, 0.1

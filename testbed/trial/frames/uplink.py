@@ -18,10 +18,10 @@ from testbed.mimo.pilots import ls_estimate, pilot_book
 from testbed.mimo.weights import Weights
 from testbed.phy.modem import Reception
 from testbed.scenario import Scenario
-from testbed.trial.frames.amplitudes import matched_amplitude, safe_amplitudes, snr_per_gain
-from testbed.trial.frames.links import Links, link_name, mean_noise, turn_to
-from testbed.trial.frames.sounding import Sounding
 from testbed.trial.frames.uplink_slots import Ranges, Slots
+from testbed.trial.link.amplitudes import matched_amplitude, safe_amplitudes, snr_per_gain
+from testbed.trial.link.links import Links, link_name, mean_noise, turn_to
+from testbed.trial.link.sounding import Sounding
 from testbed.trial.plan import BlockPlan, sounding_symbols
 from testbed.trial.wiring import Station, Turn
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sim.compiling import compiled
 from testbed.arrays import Channel, Complex, Index, Mask, Real
-from testbed.trial.frames.amplitudes import link_gains
+from testbed.trial.link.amplitudes import link_gains
 from testbed.trial.overlay import plan_slots
 from testbed.trial.wiring import Wiring
 

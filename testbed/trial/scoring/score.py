@@ -20,8 +20,8 @@ from testbed.phy.symbols import logarithm_bias, measure_quality
 from testbed.scenario import Scenario
 from testbed.trial.frames.downlink import Beams, Downlink, calibrated_precoder
 from testbed.trial.frames.downlink_csi import DownlinkCsi
-from testbed.trial.frames.links import Links
 from testbed.trial.frames.uplink import Uplink
+from testbed.trial.link.links import Links
 from testbed.trial.plan import BlockPlan
 from testbed.trial.results import Errors, Outcome
 from testbed.trial.scoring.own_functions import own_work

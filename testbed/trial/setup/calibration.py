@@ -18,9 +18,9 @@ from testbed.phy.alignment import aligned, misfit_db
 from testbed.phy.modem import FrontEnd
 from testbed.radio.protocol import Radio, Settings
 from testbed.trial.faults import Problem, SignalError
-from testbed.trial.frames.amplitudes import link_gains
-from testbed.trial.frames.links import PROBE_BEACONS, Links
-from testbed.trial.frames.sounding import Sounding
+from testbed.trial.link.amplitudes import link_gains
+from testbed.trial.link.links import PROBE_BEACONS, Links
+from testbed.trial.link.sounding import Sounding
 from testbed.trial.setup.echoes import measure_echoes
 from testbed.trial.setup.findings.channel import late_cables
 from testbed.trial.setup.findings.interference import at_working_gain

@@ -7,7 +7,7 @@ import numpy as np
 
 from testbed.arrays import Complex, Real, power
 from testbed.phy.alignment import fit_ramp, subcarrier_numbers
-from testbed.trial.frames.sounding import Sounding
+from testbed.trial.link.sounding import Sounding
 from testbed.trial.wiring import Wiring
 
 _LATE_S, _LATE_ONE_WAY_S = 6e-9, 7.5e-9

@@ -11,10 +11,10 @@ from testbed.phy.alignment import fit_ramp
 from testbed.phy.modem import Reception
 from testbed.phy.pulse import CENTRE, SAMPLES_PER_SYMBOL
 from testbed.trial.faults import SignalError
-from testbed.trial.frames.links import Links, link_name
-from testbed.trial.frames.modems import modem_of
-from testbed.trial.frames.sounding import Sounding
-from testbed.trial.frames.takes import Usual
+from testbed.trial.link.links import Links, link_name
+from testbed.trial.link.modems import modem_of
+from testbed.trial.link.sounding import Sounding
+from testbed.trial.link.takes import Usual
 from testbed.trial.setup.delays import Late, late_channels
 from testbed.trial.setup.findings.channel import echo_fault
 from testbed.trial.wiring import Station

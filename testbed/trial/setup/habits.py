@@ -16,10 +16,10 @@ from testbed.phy.image import Image, ImageProbe, measure_image
 from testbed.phy.modem import FrontEnd, Reception
 from testbed.phy.symbols import known_symbols
 from testbed.radio.protocol import Radio
-from testbed.trial.frames.air import Burst
-from testbed.trial.frames.amplitudes import safe_amplitudes
-from testbed.trial.frames.links import Links, link_name
-from testbed.trial.frames.takes import Usual
+from testbed.trial.link.air import Burst
+from testbed.trial.link.amplitudes import safe_amplitudes
+from testbed.trial.link.links import Links, link_name
+from testbed.trial.link.takes import Usual
 from testbed.trial.wiring import Station
 
 _LONG_SAMPLES, _SHORT_SAMPLES, _SHORT_CAPTURES = 32_768, 8192, 3

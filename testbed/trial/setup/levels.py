@@ -16,13 +16,13 @@ from testbed.errors import InputError
 from testbed.phy.modem import Reception
 from testbed.radio.protocol import Radio, Settings
 from testbed.trial.faults import Problem, SignalError
-from testbed.trial.frames.amplitudes import (
+from testbed.trial.link.amplitudes import (
     link_gains,
     matched_amplitude,
     safe_amplitudes,
     snr_per_gain,
 )
-from testbed.trial.frames.links import Links, change_db, link_name
+from testbed.trial.link.links import Links, change_db, link_name
 from testbed.trial.setup.noise_curve import NoiseCurve
 from testbed.trial.wiring import Station
 

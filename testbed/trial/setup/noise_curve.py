@@ -8,8 +8,8 @@ from testbed.arrays import Real, to_db
 from testbed.phy.ambient import Ambient, survey
 from testbed.radio.protocol import Radio
 from testbed.trial.faults import Problem
-from testbed.trial.frames.links import Links
-from testbed.trial.frames.takes import Usual
+from testbed.trial.link.links import Links
+from testbed.trial.link.takes import Usual
 from testbed.trial.setup.findings.interference import at_top_gain
 from testbed.trial.setup.habits import listen
 from testbed.trial.wiring import Station

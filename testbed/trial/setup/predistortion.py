@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from testbed.arrays import Complex, Real, power
-from testbed.trial.frames.links import Links, link_name
-from testbed.trial.frames.sounding import Sounding
+from testbed.trial.link.links import Links, link_name
+from testbed.trial.link.sounding import Sounding
 from testbed.trial.wiring import Station
 
 _WORTH_TRYING, _WORTH_KEEPING = 10**-3.6, 0.3

@@ -15,9 +15,9 @@ from testbed.limits import MAX_FRAME_SAMPLES
 from testbed.phy.frame import longest_frame
 from testbed.radio.protocol import Radio
 from testbed.trial.faults import Problem, Reason, SignalError
-from testbed.trial.frames.air import LiveAir, Shot
-from testbed.trial.frames.links import Level, Links, Offsets
-from testbed.trial.frames.takes import Usual
+from testbed.trial.link.air import LiveAir, Shot
+from testbed.trial.link.links import Level, Links, Offsets
+from testbed.trial.link.takes import Usual
 from testbed.trial.plan import check_block_fits
 from testbed.trial.results import Health
 from testbed.trial.setup.calibration import Calibration, calibrate

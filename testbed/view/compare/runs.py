@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError
-from testbed.record.differences import bench_keys, differences
-from testbed.record.reader import Recording, open_recording
+from testbed.record.reading.differences import bench_keys, differences
+from testbed.record.reading.reader import Recording, open_recording
 from testbed.trial.presentation.words import merged
 from testbed.trial.summary import Summary
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from rich.console import RenderableType
 
-from testbed.record.differences import shown
+from testbed.record.reading.differences import shown
 from testbed.show import Table
 from testbed.show.cells import figure, percent
 from testbed.show.terminal import paragraphs, say
 from testbed.trial.summary import Summary, VariantSummary
-from testbed.view import captions
 from testbed.view.compare.runs import Comparison
-from testbed.view.tables import decoded_rate
+from testbed.view.summary import captions
+from testbed.view.summary.tables import decoded_rate
 
 _MOST_VARIANTS = 8
 _SYMBOL_RATE = "Million symbols a second"

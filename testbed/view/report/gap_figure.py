@@ -11,7 +11,7 @@ from testbed.arrays import Real
 from testbed.show import Plot, looks
 from testbed.trial.presentation.words import WAYS
 from testbed.trial.summary import VariantSummary
-from testbed.view.tables import GAP_NAMES
+from testbed.view.summary.tables import GAP_NAMES
 
 
 def gap(variant: VariantSummary, way: str) -> Plot:

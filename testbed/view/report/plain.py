@@ -8,9 +8,9 @@ from testbed.aperture import Survey
 from testbed.campaigns.result import Campaign
 from testbed.show import Shown, Table
 from testbed.show.cells import Record
-from testbed.view import captions
 from testbed.view.report.files import Draft
 from testbed.view.report.page import fill
+from testbed.view.summary import captions
 
 _MOST_PLOTS = 24
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from testbed.record.reader import Entry, Recording
+from testbed.record.reading.reader import Entry, Recording
 from testbed.show import Plot, Table
 from testbed.show.cells import fixed
 from testbed.trial.presentation.plots import stamped
@@ -12,7 +12,6 @@ from testbed.trial.results import Header
 from testbed.trial.scoring.delivered import BIN_DB
 from testbed.trial.scoring.labels import find
 from testbed.trial.summary import Summary
-from testbed.view import captions, tables
 from testbed.view.cells import antenna_states
 from testbed.view.report import block_figures
 from testbed.view.report.error_rate_figures import error_rates
@@ -21,6 +20,7 @@ from testbed.view.report.gap_figure import gap
 from testbed.view.report.history import History
 from testbed.view.report.page import fill
 from testbed.view.report.records import block_records, error_rate_records
+from testbed.view.summary import captions, tables
 
 Plots = dict[str, Plot]
 """By the names of their files."""

@@ -6,7 +6,7 @@ from testbed.arrays import Complex, Real, power, to_db
 from testbed.bench import Bench
 from testbed.bench.method import Waveform
 from testbed.trial.faults import REMEDIES, Problem, SignalError, sentence
-from testbed.trial.frames.modems import modem_of
+from testbed.trial.link.modems import modem_of
 from testbed.trial.setup.delays import Late
 
 LEAST_SNR_DB = 10.0

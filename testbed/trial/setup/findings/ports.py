@@ -9,7 +9,7 @@ import numpy as np
 from testbed.arrays import from_db, to_db
 from testbed.bench import Bench
 from testbed.trial.faults import REMEDIES, Problem
-from testbed.trial.frames.sounding import Sounding
+from testbed.trial.link.sounding import Sounding
 from testbed.trial.setup.findings import interference
 from testbed.trial.setup.findings.channel import LEAST_SNR_DB
 from testbed.trial.setup.ports.examination import Examination

@@ -10,7 +10,7 @@ import numpy as np
 from testbed.arrays import from_db, power
 from testbed.phy.modem import Reception
 from testbed.radio.protocol import Radio
-from testbed.trial.frames.links import Beacons, Links
+from testbed.trial.link.links import Beacons, Links
 from testbed.trial.setup.echoes import as_ofdm
 from testbed.trial.setup.ports.gains import Gains, find_gains, tries_for
 from testbed.trial.setup.ports.listening import Quiet, listen_to

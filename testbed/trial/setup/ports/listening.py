@@ -14,7 +14,7 @@ import numpy as np
 from testbed.arrays import Complex, Real
 from testbed.phy.ambient import Ambient, survey
 from testbed.radio.protocol import Radio
-from testbed.trial.frames.links import Links
+from testbed.trial.link.links import Links
 from testbed.trial.setup.habits import listen, turned_down
 from testbed.trial.wiring import Station
 

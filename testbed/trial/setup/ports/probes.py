@@ -9,8 +9,8 @@ import numpy as np
 from testbed.arrays import Complex, Mask, Real, power
 from testbed.phy.modem import UNKNOWN, Frame, FrontEnd, Reception
 from testbed.phy.ofdm.grid import FULL_SCALE
-from testbed.trial.frames.air import Burst
-from testbed.trial.frames.links import Links
+from testbed.trial.link.air import Burst
+from testbed.trial.link.links import Links
 from testbed.trial.setup.ports.listening import Quiet
 from testbed.trial.setup.ports.strength import Port, ports_of
 from testbed.trial.wiring import Station

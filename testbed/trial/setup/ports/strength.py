@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from testbed.arrays import Real, to_db
-from testbed.trial.frames.links import Beacons
+from testbed.trial.link.links import Beacons
 from testbed.trial.wiring import Station, Wiring
 
 _WEAK_DB, _DEAD_DB = 20.0, 40.0

@@ -9,7 +9,7 @@ import numpy as np
 from testbed.arrays import from_db
 from testbed.radio.protocol import Radio
 from testbed.trial.faults import Problem, SignalError
-from testbed.trial.frames.links import Links
+from testbed.trial.link.links import Links
 from testbed.trial.setup.findings.blame import worst
 from testbed.trial.setup.findings.ports import find_problems
 from testbed.trial.setup.ports.examination import examine

@@ -1,0 +1,1 @@
+"""A simulated radio's state: its chips, its cables and its buffers."""

@@ -1,0 +1,1 @@
+"""From what is sent to the samples that a receiver hears."""

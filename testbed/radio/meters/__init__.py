@@ -1,7 +1,0 @@
-"""Metered power: IIO sensors, a SCPI supply or a logger's CSV, behind one small protocol."""
-
-from testbed.radio.meters.log import read_power_log
-from testbed.radio.meters.opening import open_meter
-from testbed.radio.meters.protocol import Meter
-
-__all__ = ["Meter", "open_meter", "read_power_log"]

@@ -1,0 +1,1 @@
+"""The files of a recording, and how each value is kept in them."""

@@ -1,0 +1,1 @@
+"""Recording a run, adding to it, and mending its SigMF metadata."""

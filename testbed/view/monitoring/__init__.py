@@ -1,0 +1,1 @@
+"""The terminal monitor, which draws those snapshots."""

@@ -1,0 +1,1 @@
+"""A finished run in words and tables, for the terminal and for the report."""
