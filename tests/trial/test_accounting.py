@@ -93,9 +93,12 @@ def test_metered_watts_go_with_the_bits_of_the_blocks_that_had_them():
 
 
 @pytest.mark.parametrize("csi", ["reciprocity", "feedback"])
-def test_in_a_moving_room_each_rung_of_the_ladder_is_what_it_says(csi):
-    sim = NONE | {"doppler_hz": 3, "link_loss_db": 30}
-    tables = {"scenario": UNEVEN, "calibration": {"downlink_csi": csi}}
+@pytest.mark.parametrize(("motion", "doppler_hz"), [("ignore", 3), ("track", 8)])
+def test_in_a_moving_room_each_rung_of_the_ladder_is_what_it_says(csi, motion, doppler_hz):
+    sim = NONE | {"doppler_hz": doppler_hz, "link_loss_db": 30}
+    tables = {"scenario": UNEVEN, "calibration": {"downlink_csi": csi, "motion": motion}}
+    # Motion costs little unless users share antennas on several channels.
+    tables |= {"array": ["fmcomms5"], "overlay": {"mask": False}, "processing": {"n": 6}}
     (outcome,) = first_block(room_bench(sim=sim, small=True, **tables)).result.outcomes
     (*_, modeled_ul, _, _, measured_ul), (*_, modeled, aged, seen, measured) = outcome.ladder
     assert (modeled_ul, modeled) == pytest.approx((outcome.modeled.se_ul, outcome.modeled.se_dl))

@@ -1,6 +1,7 @@
 """Echoes that the waveform cannot equalize, and how much they disturb its symbols."""
 
 from collections import Counter
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,7 +39,7 @@ class Echoes:
 def measure_echoes(links: Links, up: Sounding, down: Sounding) -> Echoes:
     """Raises if OFDM can make nothing of them."""
     if not links.modem.band:
-        return ripple(as_ofdm(links))
+        return ripple(replace(as_ofdm(links), offsets_hz=deepcopy(links.offsets_hz)))
     ways = zip((up, down), links.wiring.senders, strict=True)
     spill_db = to_db(max(_spill(links, sounding, senders) for sounding, (_, senders) in ways))
     if spill_db > _RUINOUS_DB:

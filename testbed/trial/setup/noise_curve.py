@@ -1,5 +1,6 @@
 """What a receiver hears at each of its gains, while every transmitter is turned down."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -18,7 +19,6 @@ NOISE_FLOOR_DBFS = -68.0
 """Noise below this buys nothing: it is 6 dB above a 12-bit converter's own."""
 _GAINS, _SAMPLES = 9, 4096
 _SLACK_DB, _REPEATS_DB = 3.0, 1.5
-_CALM_ROUNDS = 2
 _STEADY_DBFS = -24.0
 """A tone may fill this much of a converter. The gain stays under what would make it louder."""
 
@@ -29,15 +29,17 @@ class NoiseCurve:
     def __init__(self, links: Links, radio: Radio, station: Station, gains_db: Real) -> None:
         self._links, self._radio, self._station = links, radio, station
         self._least_tx_db = radio.settings().tx_gain_range_db[0]
+        self._gain_db = math.nan
         tried_db = np.unique(np.linspace(gains_db[0], gains_db[-1], _GAINS).round())
         self._heard = dict(map(self._listen, tried_db.tolist()))
         self._duty = max(heard.duty for heard in self._heard.values())
-        for done in range(links.bench.calibration.max_retakes):
+        # A faint packet shows only at high gains, and there it passes for their noise.
+        high_db = [*self._heard][len(self._heard) // 2 :]
+        for done in range(0, links.bench.calibration.max_retakes, 2):
             hit_db = self._above_the_others()
-            if done >= _CALM_ROUNDS and not (hit_db or self._duty):
+            if done and not (hit_db or self._duty):
                 break
-            # A faint packet shows only at high gains, and there it passes for their noise.
-            self._listen_again(sorted({*hit_db, *[*self._heard][len(self._heard) // 2 :]}))
+            self._listen_again(sorted(2 * [*{*hit_db, *high_db}]))
 
     def noise_dbfs(self, gain_db: Real | float) -> Real:
         return np.maximum(self._at(gain_db, lambda heard: heard.floor.mean()), NOISE_FLOOR_DBFS)
@@ -64,9 +66,10 @@ class NoiseCurve:
         return np.asarray(np.interp(gain_db, [*self._heard], levels_db))
 
     def _listen(self, gain_db: float) -> tuple[float, Ambient]:
-        gain_db = self._radio.set_gains(gain_db, self._least_tx_db).rx_gain_db
+        if gain_db != self._gain_db:  # Setting a board's gains takes longer than a capture.
+            self._gain_db = self._radio.set_gains(gain_db, self._least_tx_db).rx_gain_db
         samples = listen(self._links, self._radio, self._station, _SAMPLES)
-        return gain_db, survey([samples], tones=False)
+        return self._gain_db, survey([samples], tones=False)
 
     def _above_the_others(self) -> list[float]:
         """Noise rises with the gain, and no faster. Any other level may be a packet's."""
@@ -83,4 +86,4 @@ class NoiseCurve:
             differing += abs(to_db(now) - to_db(then)) > _REPEATS_DB
             if to_db(now) < to_db(then) - _REPEATS_DB:
                 self._heard[gain_db] = heard
-        self._duty = max(self._duty, differing / len(self._heard))
+        self._duty = max(self._duty, differing / (2 * len(self._heard)))
