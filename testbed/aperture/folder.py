@@ -25,12 +25,7 @@ from testbed.aperture.bridges import Bridges
 from testbed.aperture.layout import Layout
 from testbed.aperture.result import Survey
 from testbed.aperture.stitching import Stop
-from testbed.errors import InputError
-from testbed.limits import MAX_BAND_ENTRIES
-from testbed.newfile import is_draft
-from testbed.radio.protocol import Identity
-from testbed.study.channel_files.formats import damage_reported, open_variables
-from testbed.study.channel_files.survey_folder import (
+from testbed.bench.survey_folder import (
     FORMAT,
     PLAN,
     RESULT,
@@ -38,6 +33,11 @@ from testbed.study.channel_files.survey_folder import (
     read_plan,
     surveyed_file,
 )
+from testbed.errors import InputError
+from testbed.limits import MAX_BAND_ENTRIES
+from testbed.newfile import is_draft
+from testbed.radio.protocol import Identity
+from testbed.study.channel_files.formats import damage_reported, open_variables
 from testbed.study.output.files import ELSEWHERE, replacing, write_json
 
 Saved = TypeVar("Saved", Stop, Bridges)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from pydantic import Field, model_validator
 
@@ -14,6 +14,7 @@ from testbed.bench.meter import MeterTable
 from testbed.bench.method import Checks, Motion, Overlay, Waveform
 from testbed.bench.radios import RadioTable, Rf, Role, Safety
 from testbed.bench.simulation import Simulation
+from testbed.bench.survey_folder import is_survey, surveyed_sizes
 from testbed.errors import InputError
 from testbed.limits import MAX_RADIOS
 from testbed.mimo.processing import Processing
@@ -107,6 +108,15 @@ class Bench(Table):
                 if home and key not in keys:
                     raise InputError(f"{place}unknown key {key!r}.", f"It belongs under [{home}].")
         return data
+
+    @model_validator(mode="after")
+    def _sized_by_a_survey(self) -> Self:
+        """A survey in the overlay gives the antennas and users that the scenario leaves out."""
+        for source in filter(is_survey, (self.overlay.mask, self.overlay.channels)):
+            sizes, stated = surveyed_sizes(cast(Path, source)), self.scenario.model_fields_set
+            unstated = {key: size for key, size in sizes.items() if key not in stated}
+            vars(self)["scenario"] = self.scenario.replace(**unstated)
+        return self
 
     @model_validator(mode="after")
     def _radios_fit(self) -> Self:

@@ -11,12 +11,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 import testbed
+from testbed.bench.survey_folder import Surveyed, is_survey
 from testbed.errors import InputError
 from testbed.limits import MAX_WORKERS
 from testbed.mimo.processing import OwnScheme, OwnSelector
 from testbed.scenario import Scenario
 from testbed.study.channel_files import ChannelSet
-from testbed.study.channel_files.survey_folder import Surveyed, is_survey
 from testbed.study.draws import ChannelSource
 from testbed.study.draws.masks import MaskSource
 from testbed.study.output.peaks import edge_warnings, find_peaks

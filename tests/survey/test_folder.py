@@ -15,7 +15,7 @@ from testbed.cli.app import app
 from testbed.errors import BenchError, InputError
 from testbed.trial.overlay import Overlays
 from testbed.view.report import write_report
-from tests.benches import small_bench
+from tests.benches import bench_of, small_bench
 from tests.survey.rail import Rail, wall_bench
 
 STORED = Path(__file__).parent / "version-1"
@@ -140,6 +140,14 @@ def test_an_overlay_takes_the_folder_and_its_mask_fits_its_channels():
     sizes = abs(testbed.open_survey(folder).h) * np.transpose(REGIONS)
     for drawn in (abs(overlays.draw(rng)) for _ in range(8)):
         assert any(np.allclose(drawn / drawn.max(), one / one.max()) for one in sizes)
+
+
+@pytest.mark.parametrize("key", ["channels", "mask"])
+def test_a_bench_takes_its_sizes_from_the_survey_in_its_overlay(key, tmp_path):
+    tables = {"overlay": {key: STORED / "finished"}, "processing": {"n": 3}}
+    result = testbed.run(bench_of(["ad9361"], ["ad9361"], **tables), blocks=1, out=tmp_path)
+    assert (result.antennas, result.users, result.kept) == (8, 2, 1)
+    assert testbed.replay(tmp_path) == result
 
 
 def test_the_report_draws_it_and_keeps_names_as_text(stored):

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from testbed import units
 from testbed.arrays import Complex, Index, Mask
+from testbed.bench import survey_folder
 from testbed.errors import InputError
 from testbed.limits import MAX_CHANNEL_FILE_BYTES
-from testbed.study.channel_files import survey_folder
 from testbed.study.channel_files.axes import (
     Axes,
     arrange,

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from testbed.arrays import Real
+from testbed.bench.survey_folder import Surveyed, is_survey, surveyed_file
 from testbed.errors import InputError
 from testbed.limits import MAX_MASK_CSV_BYTES, MAX_MASK_VALUES
 from testbed.study.channel_files.axes import parse_axes
@@ -20,7 +21,6 @@ from testbed.study.channel_files.formats import (
     named_in_errors,
     open_variables,
 )
-from testbed.study.channel_files.survey_folder import Surveyed, is_survey, surveyed_file
 from testbed.study.channel_files.variables import Variable, in_memory, listing
 from testbed.study.channel_files.words import ANTENNAS, USERS, words_in
 from testbed.study.draws.mask_csv import read_mask_csv

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from testbed.aperture import open_survey
+from testbed.bench.survey_folder import is_survey
 from testbed.campaigns.folder import is_campaign, open_campaign
 from testbed.errors import InputError
 from testbed.record.reading.reader import is_recording, open_recording
-from testbed.study.channel_files.survey_folder import is_survey
 from testbed.study.store import is_sweep, load_sweep
 from testbed.view.report.files import Written, drafting
 from testbed.view.report.plain import campaign_page, survey_page

@@ -1,8 +1,12 @@
 """What marks a folder as a survey's. `testbed.aperture.folder` writes it, and has the format."""
 
+import zlib
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
+from zipfile import BadZipFile
+
+import numpy as np
 
 from testbed.arrays import Channel, Mask
 from testbed.errors import InputError
@@ -50,3 +54,12 @@ def surveyed_file(source: str | PathLike[str]) -> Path:
             f"The survey in {source} is not finished.", "Run its command again to finish it."
         )
     return folder / RESULT
+
+
+def surveyed_sizes(source: str | PathLike[str]) -> dict[str, int]:
+    """A survey's ``antennas`` and ``users``. What is wrong with one is said when it is read."""
+    try:
+        with np.load(Path(source).expanduser() / RESULT) as arrays:
+            return dict(zip(("antennas", "users"), arrays["mask"].shape, strict=True))
+    except (OSError, ValueError, KeyError, EOFError, BadZipFile, zlib.error):
+        return {}
