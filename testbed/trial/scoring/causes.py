@@ -4,7 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from testbed.arrays import Real
 from testbed.bench import Bench
+from testbed.mimo.metrics import Metrics
+from testbed.mimo.sinr import se_dl, se_ul
+from testbed.scenario import Scenario
 from testbed.trial.faults import REMEDIES, Reason
 from testbed.trial.setup.findings.channel import echo_note
 from testbed.trial.summary import VariantSummary
@@ -14,8 +18,8 @@ _NOTABLE_AGEING = 0.05
 _UNEQUAL_WAITS = 1.15
 _UNDER, _FAR_UNDER, _ABOVE = 0.85, 0.7, 1.07
 """Measured SE over modeled."""
-_SOUND_RADIO_DB = 30.0
-"""An SINR above this is held back by no more distortion than any radio has."""
+_OWN_DISTORTION = 10**-3.0
+"""No sound radio has more, against its signal."""
 _DISTURBANCES: dict[Reason, str] = {
     "interference": "Interference",
     "dropout": "Dropouts",
@@ -44,8 +48,19 @@ def disturbance_notes(retakes: Mapping[str, int], flagged: Mapping[str, int]) ->
             yield f"{name} hit {_counted(again, 'capture')}. Retakes kept that out of the figures."
 
 
-def room_notes(bench: Bench, variants: Sequence[VariantSummary], echo_db: float) -> Iterator[str]:
-    """What echoes and motion have done to the figures, and any gap that they do not explain."""
+def least_sound_se(modeled: Metrics, scenario: Scenario) -> Real:
+    """The uplink's and the downlink's, if the radios' own distortion were all that is unmodeled."""
+    ways = (se_ul, modeled.sinr_ul), (se_dl, modeled.sinr_dl)
+    return np.array([se(x / (1 + _OWN_DISTORTION * x), scenario).sum(-1).mean() for se, x in ways])
+
+
+def room_notes(
+    bench: Bench, variants: Sequence[VariantSummary], echo_db: float, sound_se: Sequence[Real]
+) -> Iterator[str]:
+    """What echoes and motion have done to the figures, and any gap that they do not explain.
+
+    ``sound_se`` is each variant's mean `least_sound_se`.
+    """
     if echoes := echo_note(bench.waveform, echo_db):
         yield echoes
     if bench.motion == "freeze":
@@ -58,7 +73,12 @@ def room_notes(bench: Bench, variants: Sequence[VariantSummary], echo_db: float)
     if bench.motion == "ignore":
         yield from _on_the_queue(variants, moves=bool(moves))
     named = {"ageing": moves, "distortion": echoes, "calibration": not bench.calibration.enabled}
-    gaps = (gap for variant in variants for way in _WAYS for gap in _gap(variant, way))
+    gaps = (
+        gap
+        for variant, least in zip(variants, sound_se, strict=True)
+        for way, least_se in zip(_WAYS, least, strict=True)
+        for gap in _gap(variant, way, least_se)
+    )
     if unexplained := [(off, note) for off, term, note in gaps if not named.get(term)]:
         yield max(unexplained)[1]
 
@@ -87,15 +107,14 @@ def _on_the_queue(variants: Sequence[VariantSummary], *, moves: bool) -> Iterato
         )
 
 
-def _gap(variant: VariantSummary, way: str) -> Iterator[tuple[float, str, str]]:
+def _gap(variant: VariantSummary, way: str, least_se: float) -> Iterator[tuple[float, str, str]]:
     """If measured is far from modeled: by how much, the term that holds most of it, and a note."""
     measured, modeled = (getattr(f, f"se_{way}") for f in (variant.measured, variant.modeled))
     if not (measured and modeled):
         return
     share, terms = measured / modeled, {term: variant.gap[way][term] or 0.0 for term in _LIKELY}
-    sinr_db = np.mean([user.sinr_db or 0.0 for user in variant.users[way]])
     start = f"The {_WAYS[way]} of {variant.label} measures {share:.0%} of its modeled SE"
-    if share < (_UNDER if sinr_db < _SOUND_RADIO_DB else _FAR_UNDER):
+    if share < (_UNDER if measured < least_se else _FAR_UNDER):
         term = max(terms, key=terms.__getitem__)
         yield 1 - share, term, f"{start}. Most of that is '{term}': likely, {_LIKELY[term]}."
     elif share > _ABOVE + (getattr(variant.modeled, f"se_{way}_ci95") or 0.1 * modeled) / modeled:

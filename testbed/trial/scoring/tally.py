@@ -17,7 +17,7 @@ from testbed.study.scheduling.totals import BATCHES
 from testbed.study.statistics import Moments, share_ci95
 from testbed.trial.margins import Margins
 from testbed.trial.results import GAP_STEPS, BlockResult, Errors, Header, Outcome
-from testbed.trial.scoring.causes import disturbance_notes, room_notes
+from testbed.trial.scoring.causes import disturbance_notes, least_sound_se, room_notes
 from testbed.trial.scoring.delivered import DeliveryTally, delivery_notes
 from testbed.trial.scoring.health import HealthTally
 from testbed.trial.scoring.notes import run_notes
@@ -66,6 +66,7 @@ class Tally:
             )
         ]
         variants, metered = tuple(with_gains(entrants)), self._variants[0].metered.count
+        sound_se = [tally.sound_se / max(tally.measured.count, 1) for tally in self._variants]
         return Summary(
             backend=header.backend,
             origin=header.origin,
@@ -87,7 +88,7 @@ class Tally:
             notes=run_notes(header, metered, self._statuses["kept"])
             + self._health.notes
             + tuple(disturbance_notes(self._retakes, self._flagged))
-            + tuple(room_notes(bench, variants, self._worst_echo_db))
+            + tuple(room_notes(bench, variants, self._worst_echo_db, sound_se))
             + edge_notes(entrants)
             + delivery_notes(bench, {v.label: v.delivered for v in variants}),
             stopped=stopped,
@@ -105,6 +106,7 @@ class Tally:
 class _VariantTally:
     def __init__(self, header: Header, wiring: Wiring) -> None:
         self._wiring, self._delivered = wiring, DeliveryTally(header)
+        self._scenario, self.sound_se = header.bench.scenario, np.zeros(2)
         self.measured = self.modeled = self.metered = Moments()
         self.batches: dict[Kind, Real] = {
             "measured": np.zeros((2, BATCHES)),
@@ -126,6 +128,7 @@ class _VariantTally:
         if metered_w is not None:
             self.metered = self.metered.add(se=_sample(measured)["se"], power_w=metered_w)
         self._delivered.add(outcome, metered_w)
+        self.sound_se = self.sound_se + least_sound_se(modeled, self._scenario)
         switched_off = self._wiring.antennas_switched_off(outcome.selected)
         self._sums["antennas"] += (int(measured.n_active), switched_off)
         moved = None if outcome.motion_db is None else from_db(outcome.motion_db)
