@@ -22,8 +22,8 @@ Offsets = dict[str, dict[str, float]]
 Spoilt = dict[str, tuple[int, ...] | None]
 """By frame and listener: the places of the slots that were not used, or None if nothing was."""
 
-_GARBLED, _ECHOES_SCATTER = 3e-3, 10
-"""Beacons may scatter by this much, and by this many times what long echoes spill."""
+_GARBLED, _ECHOES_SCATTER, _NOISE_SCATTERS = 3e-3, 10, 0.5
+"""Beacons may scatter by this much, and by these multiples of what echoes spill and of noise."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,9 @@ class Beacons:
     def of(cls, burst: Burst, listener: Station, heard: Reception) -> "Beacons":
         on = np.ones(burst.sender.channels, bool) if burst.on is None else burst.on
         band = power(heard.response).reshape(-1, *heard.response.shape[-2:])
-        garbled = heard.scatter > _GARBLED + _ECHOES_SCATTER * heard.spill
         gains, variance = band.mean(axis=0), heard.response_variance
+        noise = variance / max(float(gains.mean()), variance, 1e-30)
+        garbled = heard.scatter > _GARBLED + _ECHOES_SCATTER * heard.spill + _NOISE_SCATTERS * noise
         return cls(burst.sender, listener, on, gains, variance, len(band), heard.noise, garbled)
 
 
