@@ -42,7 +42,7 @@ BENCH = {
     "scenario": {"antennas": 8, "users": 2},
     "processing": {"n": 3},
     "waveform": {"kind": "ofdm", "downlink_symbols": 16},
-    "rf": {"timeout_s": 1.0},
+    "rf": {"timeout_s": 1.0, "reconnects": 8},  # Boards fail during the set-up too.
     "safety": {"max_tx_gain_db": 0},
     "sim": {
         "environment": "office",
